@@ -1,0 +1,44 @@
+"""A guided cross-check for the methods that rely on one big jump.
+
+When the event mostly comes about in another way, such a method can settle on a wrong number with every sign of
+health. Only an estimate that has looked at the other routes can tell.
+"""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bigjump.methods.base import Finding, Method, TallyT, check_agreement, compare, normal_quantile
+from bigjump.methods.curve import Curve
+from bigjump.methods.guided import STOP_LOSSES
+from bigjump.problem import Problem
+from bigjump.records import Batch, Pilot
+from bigjump.tilting.pilot import STAGE_WORK, run_pilot
+from bigjump.tilting.sampler import Sampler
+
+ADVICE = "Use method auto, which does not rely on one big jump."
+
+
+class Witnessed(Method[TallyT]):
+    patience = 5e8
+
+    def next_pilot(self, problem: Problem, pilots: Sequence[Pilot], tallies: Sequence[TallyT]) -> Batch | None:
+        return None if pilots else Batch(threshold=problem.threshold)
+
+    def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
+        pilot = run_pilot(rng, problem, batch.threshold, STOP_LOSSES[problem.measure.kind])
+        if pilot.guide is None:
+            return pilot
+        # Four times as precise as was asked, if that is cheap.
+        variance = sum(second for _, second in pilot.guide.controls[0].errors)
+        wanted = 64 * variance / (problem.request.relative_error or 1e-3) ** 2
+        samples = int(min(max(wanted, 16384), max(3 * STAGE_WORK / pilot.guide.work, 32)))
+        return pilot.model_copy(update={"trial": Sampler(problem, pilot.guide).sample(rng, samples, pilot.grid)})
+
+    def witnessed(self, problem: Problem, pilot: Pilot, finding: Finding) -> Finding:
+        assert pilot.trial
+        confidence = problem.request.confidence
+        witness = Curve.of(pilot, [pilot.trial], 0, confidence).at(0)
+        check = compare(finding, witness, "guided", tolerance=4 / normal_quantile(confidence))
+        return replace(finding, cross_check=check, failures=finding.failures + check_agreement(check, ADVICE))

@@ -1,0 +1,87 @@
+"""A request: a model, the measures wanted, and how hard to try."""
+
+import math
+import secrets
+from typing import Annotated, Any, Literal, Self, get_args
+
+from pydantic import BeforeValidator, Field, model_validator
+
+from bigjump.schema.fields import NUMBER, WHOLE, Part, read_name, refusal
+from bigjump.schema.measures import MEASURES, Measure
+from bigjump.schema.models import Model
+
+MAX_MEASURES = 100
+MethodName = Literal["auto", "gibbs", "guided", "importance", "crude"]
+_SERVES = {
+    "auto": set(MEASURES),
+    "guided": set(MEASURES),
+    "gibbs": {"tail_probability", "stop_loss"},
+    "importance": {"tail_probability"},
+    "crude": {"tail_probability"},
+}
+
+
+def _read_method(value: Any) -> str:
+    return read_name("method", value, get_args(MethodName))
+
+
+def _few_enough(measures: Any) -> Any:
+    if isinstance(measures, list | tuple) and not 1 <= len(measures) <= MAX_MEASURES:
+        raise refusal(f"A request takes 1 to {MAX_MEASURES} measures, not {len(measures)}.")
+    return measures
+
+
+class Request(Part):
+    """A model of the total loss S, and the measures of it to estimate."""
+
+    model: Model
+    """The random variable S."""
+    measures: Annotated[tuple[Measure, ...], Field(min_length=1, max_length=MAX_MEASURES), BeforeValidator(_few_enough)]
+    """What to estimate. Results come in this order."""
+    method: Annotated[MethodName, BeforeValidator(_read_method)] = "auto"
+    """How to estimate. `auto` may improve between releases; each result names the method used."""
+    relative_error: Annotated[float, Field(ge=1e-12, lt=1), NUMBER] | None = None
+    """Stop once the interval's half-width is at most this share of the estimate. 0.01 unless `batches` is given."""
+    batches: Annotated[int, Field(ge=1, le=10_000), WHOLE] | None = None
+    """A fixed budget of this many batches. Needs `batch_size`, and excludes `relative_error`."""
+    batch_size: Annotated[int, Field(ge=1, le=10**12), WHOLE] | None = None
+    """Samples in each batch; for `gibbs`, sweeps."""
+    max_cpu_seconds: Annotated[float, Field(gt=0), NUMBER] = 60.0
+    """Worker time for each measure. When it runs out, the result holds what there is and says so."""
+    confidence: Annotated[float, Field(ge=0.5, le=0.999999), NUMBER] = 0.95
+    """The level of the intervals."""
+    seed: Annotated[int, Field(ge=0, le=2**53 - 1), WHOLE] | None = None
+    """The same seed gives the same numbers. Drawn if absent."""
+    label: Annotated[str, Field(max_length=10_000)] | None = None
+    """Your own text, returned as sent."""
+
+    @model_validator(mode="after")
+    def _one_budget(self) -> Self:
+        if (self.batches is None) != (self.batch_size is None):
+            raise refusal("Give batches and batch_size together, or neither.", "batch_size" if self.batches else "batches")
+        if self.batches and self.relative_error:
+            raise refusal("Give relative_error, or batches with batch_size, but not both.", "relative_error")
+        return self
+
+    @model_validator(mode="after")
+    def _can_be_answered(self) -> Self:
+        tail_index = self.model.tail_index()
+        for index, measure in enumerate(self.measures):
+            if measure.kind in ("tvar", "stop_loss") and tail_index <= 1:
+                detail = (
+                    f"{measure.kind} does not exist here: S has tail index {tail_index:.6g}, so its mean is infinite. "
+                    "Use a lighter tail or a limit, or ask for var or tail_probability."
+                )
+                raise refusal(detail, "measures", index)
+            if measure.kind not in _SERVES[self.method]:
+                able = ", ".join(method for method, kinds in _SERVES.items() if measure.kind in kinds)
+                raise refusal(f"{self.method} cannot estimate {measure.kind}. These can: {able}.", "method")
+        if self.method == "importance" and math.isinf(tail_index):
+            raise refusal("importance needs a tail that falls like a power, with no limit. Use guided or auto.", "method")
+        return self
+
+    def completed(self) -> Self:
+        """This request with its seed and its budget filled in, so that it always gives the same result."""
+        seed = secrets.randbits(53) if self.seed is None else self.seed
+        relative_error = None if self.batches else self.relative_error or 0.01
+        return self.model_copy(update={"seed": seed, "relative_error": relative_error})

@@ -1,0 +1,126 @@
+"""What comes back for each measure."""
+
+from typing import Any, Literal
+
+from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, field_serializer
+
+from bigjump.schema.measures import Measure
+from bigjump.schema.request import Request
+
+Verdict = Literal["reliable", "imprecise", "unreliable"]
+
+
+class Output(BaseModel):
+    """Something sent back. Every field is always present, and no number is NaN or infinite."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+
+class Caution(Output):
+    """A warning about a result."""
+
+    code: str
+    """A stable name, such as `too_few_hits`."""
+    message: str
+    """What went wrong, and what to try."""
+
+
+class TracePoint(Output):
+    """The estimate as it stood after some of the samples."""
+
+    samples: int
+    estimate: float
+    interval: tuple[float, float]
+
+
+class CrossCheck(Output):
+    """A second estimate of the same quantity, by another method."""
+
+    method: str
+    estimate: float
+    standard_error: float
+    interval: tuple[float, float]
+    agrees: bool
+    """Whether the two estimates differ by no more than their errors explain."""
+
+
+class Diagnostics(Output):
+    """How the estimate was reached. A field is null where it does not apply."""
+
+    batches: int = 0
+    samples: int = 0
+    """Samples or sweeps behind the estimate, without the pilot and the burn-in."""
+    batch_std: float | None = None
+    """The standard deviation of the estimates from batches of equal size."""
+    cpu_seconds: float = 0.0
+    p_max: float | None = None
+    """P(the largest claim alone exceeds the threshold). For `var` and `tvar`, the threshold is the VaR."""
+    big_jump_fraction: float | None = None
+    """The share of the event in which the largest claim alone exceeds the threshold."""
+    effective_sample_size: float | None = None
+    """The samples, discounted for autocorrelation or for uneven weights."""
+    r_hat: float | None = None
+    """Split R-hat across the Gibbs chains: near 1 when they agree."""
+    cross_check: CrossCheck | None = None
+    trace: tuple[TracePoint, ...] = ()
+
+
+class Quantiles(Output):
+    """The 5%, 25%, 50%, 75% and 95% points of a distribution."""
+
+    p05: float
+    p25: float
+    p50: float
+    p75: float
+    p95: float
+
+
+class Scenario(Output):
+    """What the total looks like, given that it exceeds the threshold."""
+
+    claims: Quantiles
+    """The number of claims with a payment."""
+    total: Quantiles
+    largest_share: Quantiles
+    """The largest claim over the total."""
+
+
+class Estimate(Output):
+    """A number, its error, and how far to trust it."""
+
+    method: str
+    """The method used: `exact` where no sampling was needed."""
+    estimate: float | None
+    """Null when there is none."""
+    standard_error: float | None
+    interval: tuple[float, float] | None
+    """Low and high, at the request's confidence. Only an exact answer has width zero."""
+    relative_error: float | None
+    """The interval's half-width over the estimate."""
+    verdict: Verdict
+    """`imprecise`: the interval holds but is wider than asked. `unreliable`: a check failed."""
+    warnings: tuple[Caution, ...]
+    diagnostics: Diagnostics
+
+
+class Result(Estimate):
+    """The estimate of one measure."""
+
+    measure: Measure
+    scenario: Scenario | None
+
+
+class Answer(Output):
+    """A request with its defaults and seed filled in, and a result for each of its measures."""
+
+    request: Request
+    results: tuple[Result, ...]
+
+    @field_serializer("request", mode="wrap")
+    def _without_nulls(self, request: Request, _: SerializerFunctionWrapHandler) -> dict[str, Any]:
+        return request.model_dump(mode="json", exclude_none=True)

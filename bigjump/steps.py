@@ -1,0 +1,52 @@
+"""The three pure steps of a job: plan batches, run one, and merge their summaries.
+
+The library calls them in a loop, and the workers call them in tasks. The request must have its seed filled in.
+"""
+
+import time
+from collections.abc import Sequence
+
+import numpy as np
+
+from bigjump.budget import next_round
+from bigjump.exact import exact_value
+from bigjump.methods import METHODS
+from bigjump.problem import Problem
+from bigjump.progress import Progress
+from bigjump.records import Batch, Summary
+from bigjump.results import exact_result, sampled_result
+from bigjump.schema.request import Request
+from bigjump.schema.result import Result
+
+
+def plan(request: Request, measure: int, summaries: Sequence[Summary]) -> list[Batch]:
+    """The next round of batches, given the summaries of all those planned so far. Empty when the measure is done."""
+    problem = Problem.of(request, measure)
+    progress = Progress(problem, summaries)
+    if (not summaries and exact_value(problem) is not None) or progress.out_of_time:
+        return []
+    return [
+        batch.model_copy(update={"index": len(summaries) + position, "basis": progress.basis})
+        for position, batch in enumerate(next_round(progress))
+    ]
+
+
+def run(request: Request, measure: int, batch: Batch, basis: Summary | None) -> Summary:
+    """Run a batch, given the summary of the batch that `batch.basis` names."""
+    started = time.thread_time()
+    problem, method, pilot = Problem.of(request, measure), METHODS[request.method], basis and basis.pilot
+    rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(request.seed, spawn_key=(measure, batch.index))))
+    if batch.samples:
+        summary = Summary(group=batch.group, tallies=tuple(method.sample(rng, problem, batch, pilot)))
+    else:
+        summary = Summary(pilot=method.run_pilot(rng, problem, batch, pilot))
+    return summary.model_copy(update={"cpu_seconds": time.thread_time() - started})
+
+
+def merge(request: Request, measure: int, summaries: Sequence[Summary], *, finished: bool) -> tuple[Result, float]:
+    """The result from the summaries of the first batches, and a guess at the share of the work that they are."""
+    problem = Problem.of(request, measure)
+    if not summaries and (value := exact_value(problem)) is not None:
+        return exact_result(problem, value), 1.0
+    progress = Progress(problem, summaries)
+    return sampled_result(progress, finished=finished), 1.0 if finished else progress.fraction

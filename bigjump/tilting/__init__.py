@@ -1,0 +1,1 @@
+"""Fitting the mixture of tilts that the guided method draws from, and drawing from it."""

@@ -1,0 +1,78 @@
+"""Tilted laws of the others: all claims but the one set aside as the largest."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from bigjump.arrays import Floats, Ints
+from bigjump.claim import Claim
+from bigjump.count import Count
+from bigjump.kernels.lookup import Index
+from bigjump.kernels.tilted import Source, fill_aliases
+from bigjump.tables import make_index
+
+
+def log_sum(logs: Floats) -> Floats:
+    """ln Σ exp over the last axis."""
+    top = logs.max(axis=-1, keepdims=True)
+    return np.asarray(top[..., 0] + np.log(np.exp(logs - top).sum(axis=-1)))
+
+
+@dataclass(frozen=True)
+class Tilts:
+    """Each tilt weights a claim by its bin's w, with m = E[w], and draws N in proportion to k P(N = k) m^(k-1).
+
+    Against the size-biased model, its density is Π w / g'(m).
+    """
+
+    count: Count
+    edges: Floats
+    log_weights: Floats
+    """ln w, by tilt and bin."""
+
+    def __len__(self) -> int:
+        return len(self.log_weights)
+
+    @cached_property
+    def bins(self) -> Index:
+        return make_index(self.edges)
+
+    @cached_property
+    def log_means(self) -> Floats:
+        """ln m."""
+        return log_sum(np.log(np.diff(self.edges)) + self.log_weights)
+
+    @cached_property
+    def log_norms(self) -> Floats:
+        """ln g'(m)."""
+        return self.count.log_slope(self.log_means)
+
+    @cached_property
+    def mean_others(self) -> Floats:
+        return self.count.mean_others(self.log_means)
+
+    @cached_property
+    def chances(self) -> Floats:
+        """The chance of each bin, by tilt."""
+        chances = np.exp(np.log(np.diff(self.edges)) + self.log_weights - self.log_means[:, None])
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
+    @cached_property
+    def below(self) -> Floats:
+        """The chance of a tail probability under each edge, by edge and tilt."""
+        return np.ascontiguousarray(np.pad(np.cumsum(self.chances, axis=1), ((0, 0), (1, 0))).T)
+
+    def source(self, claim: Claim) -> Source:
+        size = self.chances.shape[1]
+        source = Source(claim.quantile, self.bins, self.chances * size, np.empty(self.chances.shape, dtype=np.uint32))
+        fill_aliases(source.keep, source.alias, np.empty(size, dtype=np.int64))
+        return source
+
+    def draw_counts(self, rng: np.random.Generator, paths: Ints, stops: int) -> tuple[Ints, Ints]:
+        """Given how many paths each tilt gets: each path's tilt, and its rising numbers of others."""
+        drawn = [self.count.draw_others(rng, self.log_means[k], paths[k] * stops) for k in np.flatnonzero(paths)]
+        counts = np.concatenate(drawn).reshape(-1, stops)
+        if stops > 1:
+            counts.sort(axis=1)
+        return np.repeat(np.arange(len(paths)), paths), counts
