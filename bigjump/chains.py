@@ -10,7 +10,7 @@ from bigjump.count import Count
 from bigjump.diagnostics import summarise_chain
 from bigjump.kernels import gibbs
 from bigjump.kernels.lookup import Index
-from bigjump.kernels.stream import stream_from
+from bigjump.kernels.stream import BLOCK, stream_from
 from bigjump.problem import Problem
 from bigjump.records import Chain
 from bigjump.schema.result import Quantiles, Scenario
@@ -42,7 +42,9 @@ def make_target(problem: Problem, threshold: float, probability: float, *, by_ex
         return None
     counts = make_index(np.append(0.0, at_least[::-1]))
     claim = problem.claim
-    return gibbs.Target(claim.survival, claim.quantile, counts, problem.random_count, claim.strict(threshold), by_excess)
+    return gibbs.Target(
+        claim.survival, claim.quantile, counts, problem.random_count, claim.strict(threshold), by_excess
+    )
 
 
 def most_claims(target: gibbs.Target) -> int:
@@ -71,7 +73,7 @@ def run(
     """A record for each block of sweeps. The start need not be a possible state: the first sweep replaces it."""
     work, records = np.empty((3, most_claims(target))), np.zeros((len(sweeps), gibbs.RECORD_SIZE))
     work[0, : len(start)] = start
-    gibbs.run_chain(stream_from(rng), target, work, len(start), sweeps, records, bins, visits)
+    gibbs.run_chain(stream_from(rng), target, work, len(start), np.empty((2, BLOCK)), sweeps, records, bins, visits)
     return records
 
 

@@ -11,7 +11,7 @@ from bigjump.kernels.lookup import Piecewise
 from bigjump.law import Law
 
 # Larger claims are held at 2^960, so that no sum of them overflows.
-_OCTAVES = 2.0 ** np.arange(-1000, 961)
+_OCTAVES = np.exp2(np.arange(-1000, 961), dtype=np.float64)
 LEAST_TAIL = 2.0**-1016
 _TIE = 1e-11
 
@@ -36,7 +36,7 @@ class Payment(Law):
 
     def _paid(self, losses: Floats) -> Floats:
         payments = np.minimum(np.append(losses - self._deductible, self._limit), self._limit)
-        return payments[(payments > 0) & (payments <= self.support()[1]) & np.isfinite(payments)]
+        return np.asarray(payments[(payments > 0) & (payments <= self.support()[1]) & np.isfinite(payments)])
 
     def atoms(self) -> Floats:
         return self._paid(self._loss.atoms())
@@ -95,7 +95,7 @@ class Claim:
     @cached_property
     def quantile(self) -> Piecewise:
         """u ↦ the smallest x with P(Y > x) ≤ u. A claim is this at a uniform u."""
-        edges = np.union1d(2.0 ** np.arange(-1016, 1), self.tail_breaks)
+        edges = np.union1d(np.exp2(np.arange(-1016, 1), dtype=np.float64), self.tail_breaks)
         greatest, least = tables.invert(self.survival, np.array([LEAST_TAIL, 1 - 2.0**-53]))
         return tables.tabulate(lambda u: tables.invert(self.survival, u), edges, slack=2e-10, ends=(greatest, least))
 

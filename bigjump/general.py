@@ -51,10 +51,13 @@ def _number(function: Callable[[Floats], float], x: Floats, name: str) -> float:
     return value
 
 
-def _walk(rng: np.random.Generator, densities: _Densities, x: Floats, burn_in: int, steps: int) -> tuple[Floats, Floats]:
+def _walk(
+    rng: np.random.Generator, densities: _Densities, x: Floats, burn_in: int, steps: int
+) -> tuple[Floats, Floats]:
     """Random-walk Metropolis-Hastings. The step adapts during the burn-in only, so the rest is a true chain."""
     states, log_scores = np.empty((burn_in + steps, len(x))), np.empty(burn_in + steps)
-    log_target, shape, size = densities.log_target(x), np.diag(0.1 * np.abs(x) + 0.01), 1.0
+    shape: np.ndarray = np.diag(0.1 * np.abs(x) + 0.01)
+    log_target, size = densities.log_target(x), 1.0
     log_score = densities.log_score(x, log_target)
     for step in range(burn_in + steps):
         if step in (burn_in // 4, burn_in // 2) and len(np.unique(states[:step, 0])) > 20 * len(x):
@@ -93,13 +96,15 @@ def _summarise(scores: Floats, states: Floats) -> Chain:
     lengths = split_evenly(len(scores), MAX_BLOCKS)
     starts = np.cumsum(lengths) - lengths
     series = [(np.add.reduceat(row, starts), np.add.reduceat(row**2, starts)) for row in (scores, *states.T)]
-    return summarise_chain(lengths, series, np.count_nonzero(scores))
+    return summarise_chain(lengths, series, int(np.count_nonzero(scores)))
 
 
 def _read(scores: Floats, ranks: Floats, unit: float, confidence: float) -> Finding:
     """Scores are by chain and step, and `unit` is the estimate if their mean is 1."""
     pooled = pool_chains([_summarise(*chain) for chain in zip(scores, ranks, strict=True)])
     failures = check_chains(pooled, "fell where the approximation is above 0", _ADVICE)
+    if pooled.r_hat is None:
+        failures += (Caution(code="chains_stuck", message="The chains never moved. Check the kernel and the start."),)
     if pooled.mean and np.square(scores.max()) > 0.02 * np.square(scores).sum():
         failures += (Caution(code="few_weights", message=f"A few steps carry the estimate. {_ADVICE}"),)
     unseen = -math.log1p(-confidence) * scores.max() / pooled.effective_sample_size

@@ -18,7 +18,9 @@ def _estimate_measure(request: Request, measure: int, report: Callable[[float], 
     cpu_seconds, reported = 0.0, time.monotonic()
     while batches := steps.plan(request, measure, summaries):
         for batch in batches:
-            summaries.append(steps.run(request, measure, batch, None if batch.basis is None else summaries[batch.basis]))
+            summaries.append(
+                steps.run(request, measure, batch, None if batch.basis is None else summaries[batch.basis])
+            )
             cpu_seconds += summaries[-1].cpu_seconds
             if cpu_seconds >= request.max_cpu_seconds:
                 break

@@ -48,7 +48,9 @@ class Progress:
 
     @cached_property
     def finding(self) -> Finding:
-        return self.read(self.tallies) if self.tallies else Finding()
+        if not self.tallies:
+            return Finding()
+        return self.method.cross_checked(self.problem, self.pilot, self.read(self.tallies))
 
     @property
     def met(self) -> bool:

@@ -7,15 +7,17 @@ import numpy as np
 
 from bigjump.diagnostics import pool_chains
 from bigjump.exact import is_possible
+from bigjump.methods import METHODS
 from bigjump.methods.base import Finding, samples_in
 from bigjump.problem import UNDERFLOW, Problem
 from bigjump.progress import Progress
 from bigjump.records import Tally
-from bigjump.schema.measures import AtThreshold
+from bigjump.schema.measures import AtThreshold, Measure
 from bigjump.schema.result import Caution, Diagnostics, Result, Scenario, TracePoint, Verdict
 
 _TRACE_POINTS = 40
 _UNDERFLOW = Caution(code="underflow", message="The value is above 0, but below what a floating-point number can hold.")
+_UNFINISHED = Caution(code="unfinished", message="This is only what had been sampled so far, not the final result.")
 _NO_ESTIMATE = {
     "overflow": "The value is above 1e240, too large to work with. Use a lower level, or a limit.",
     "too_many_claims": "The event takes millions of claims, too many to simulate. Use a less dispersed count, or a "
@@ -24,7 +26,7 @@ _NO_ESTIMATE = {
 
 
 def _result(
-    problem: Problem,
+    measure: Measure,
     method: str,
     finding: Finding,
     verdict: Verdict,
@@ -33,7 +35,7 @@ def _result(
     scenario: Scenario | None = None,
 ) -> Result:
     return Result(
-        measure=problem.measure,
+        measure=measure,
         method=method,
         estimate=finding.estimate,
         standard_error=finding.standard_error,
@@ -49,11 +51,15 @@ def _result(
 def _underflow(problem: Problem, method: str, diagnostics: Diagnostics) -> Result:
     # A premium is a probability times an amount.
     bound = UNDERFLOW * (max(problem.threshold, 1) if problem.measure.kind == "stop_loss" else 1)
-    return _result(problem, method, Finding(estimate=0.0, interval=(0.0, bound)), "reliable", (_UNDERFLOW,), diagnostics)
+    return _result(
+        problem.measure, method, Finding(estimate=0.0, interval=(0.0, bound)), "reliable", (_UNDERFLOW,), diagnostics
+    )
 
 
 def _no_estimate(problem: Problem, method: str, code: str, diagnostics: Diagnostics) -> Result:
-    return _result(problem, method, Finding(), "unreliable", (Caution(code=code, message=_NO_ESTIMATE[code]),), diagnostics)
+    return _result(
+        problem.measure, method, Finding(), "unreliable", (Caution(code=code, message=_NO_ESTIMATE[code]),), diagnostics
+    )
 
 
 def exact_result(problem: Problem, value: float) -> Result:
@@ -64,7 +70,7 @@ def exact_result(problem: Problem, value: float) -> Result:
         return _underflow(problem, "exact", diagnostics)
     if value > 1e280:
         return _no_estimate(problem, "exact", "overflow", diagnostics)
-    return _result(problem, "exact", Finding(value, 0.0, (value, value)), "reliable", (), diagnostics)
+    return _result(problem.measure, "exact", Finding(value, 0.0, (value, value)), "reliable", (), diagnostics)
 
 
 def _trace(progress: Progress) -> tuple[TracePoint, ...]:
@@ -87,7 +93,9 @@ def _batch_spread(progress: Progress) -> tuple[int, float | None]:
     largest = [tallies for tallies, size in zip(groups.values(), sizes, strict=True) if size == max(sizes)]
     estimates = progress.method.batch_estimates(progress.problem, progress.pilot, largest[:1000])
     scale = max(map(abs, estimates), default=0)
-    return len(groups), (scale and scale * float(np.std(np.divide(estimates, scale), ddof=1))) if estimates[1:] else None
+    return len(groups), (scale and scale * float(np.std(np.divide(estimates, scale), ddof=1))) if estimates[
+        1:
+    ] else None
 
 
 def _diagnostics(progress: Progress) -> Diagnostics:
@@ -99,7 +107,7 @@ def _diagnostics(progress: Progress) -> Diagnostics:
     if problem.measure.kind == "tail_probability":
         probability = finding.estimate
     else:
-        probability = pilot and pilot.probability if problem.measure.kind == "stop_loss" else problem.tail
+        probability = pilot.probability if pilot and problem.measure.kind == "stop_loss" else problem.tail
     fraction = min(p_max / probability, 1) if p_max is not None and probability else None
     batches, batch_std = _batch_spread(progress)
     return Diagnostics(
@@ -120,7 +128,7 @@ def _shortfall(progress: Progress) -> Caution:
     """Why the budget was not met, and what it would take."""
     request, reached = progress.problem.request, progress.finding.relative_error
     if not progress.out_of_time:
-        return Caution(code="unfinished", message="These are the samples so far. Let the job finish for the rest.")
+        return _UNFINISHED
     message = f"The {request.max_cpu_seconds:g} s of max_cpu_seconds ran out"
     if request.relative_error and reached:
         needed = progress.cpu_seconds * (reached / request.relative_error) ** 2
@@ -143,4 +151,9 @@ def sampled_result(progress: Progress, *, finished: bool) -> Result:
         verdict = "reliable"
     gave_up = finished and not progress.out_of_time
     warnings = finding.failures + (() if progress.met or gave_up else (_shortfall(progress),))
-    return _result(problem, name, finding, verdict, warnings, diagnostics, pilot.scenario if pilot else None)
+    return _result(problem.measure, name, finding, verdict, warnings, diagnostics, pilot.scenario if pilot else None)
+
+
+def unstarted_result(measure: Measure, method: str) -> Result:
+    """Stands in for a measure that has not been looked at yet."""
+    return _result(measure, METHODS[method].name, Finding(), "unreliable", (_UNFINISHED,), Diagnostics())

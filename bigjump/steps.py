@@ -7,6 +7,7 @@ import time
 from collections.abc import Sequence
 
 import numpy as np
+from numba.core.event import install_timer
 
 from bigjump.budget import next_round
 from bigjump.exact import exact_value
@@ -33,14 +34,15 @@ def plan(request: Request, measure: int, summaries: Sequence[Summary]) -> list[B
 
 def run(request: Request, measure: int, batch: Batch, basis: Summary | None) -> Summary:
     """Run a batch, given the summary of the batch that `batch.basis` names."""
-    started = time.thread_time()
-    problem, method, pilot = Problem.of(request, measure), METHODS[request.method], basis and basis.pilot
+    started, compiling = time.thread_time(), list[float]()
+    problem, method, pilot = Problem.of(request, measure), METHODS[request.method], basis.pilot if basis else None
     rng = np.random.Generator(np.random.SFC64(np.random.SeedSequence(request.seed, spawn_key=(measure, batch.index))))
-    if batch.samples:
-        summary = Summary(group=batch.group, tallies=tuple(method.sample(rng, problem, batch, pilot)))
-    else:
-        summary = Summary(pilot=method.run_pilot(rng, problem, batch, pilot))
-    return summary.model_copy(update={"cpu_seconds": time.thread_time() - started})
+    with install_timer("numba:compiler_lock", compiling.append):  # a first run must not spend its budget on that
+        if batch.samples:
+            summary = Summary(group=batch.group, tallies=tuple(method.sample(rng, problem, batch, pilot)))
+        else:
+            summary = Summary(pilot=method.run_pilot(rng, problem, batch, pilot))
+    return summary.model_copy(update={"cpu_seconds": max(time.thread_time() - started - sum(compiling), 0.0)})
 
 
 def merge(request: Request, measure: int, summaries: Sequence[Summary], *, finished: bool) -> tuple[Result, float]:

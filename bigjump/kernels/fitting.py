@@ -9,6 +9,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bigjump.arrays import Floats
+from bigjump.kernels.exponential import exp
 from bigjump.kernels.jit import kernel
 
 
@@ -23,7 +24,7 @@ def tilted_moments(log_chances: Floats, values: Floats, rates: Floats, caps: Flo
         for b in range(len(values)):
             exponent = log_chances[b] + rate * min(values[b], cap) - top
             if exponent > -50:
-                chance = math.exp(exponent)
+                chance = exp(exponent)
                 mass, mean, capped = mass + chance, mean + chance * values[b], capped + chance * min(values[b], cap)
         out[0, tilt], out[1, tilt], out[2, tilt] = top + math.log(mass), mean / mass, capped / mass
 
@@ -60,10 +61,12 @@ def add_second_moments(densities: Floats, mixed: Floats, errors: Floats, ceiling
 
 
 @kernel
-def add_products(columns: Floats, weights: Floats, out: Floats) -> None:
-    """out += columns.T @ diag(weights) @ columns."""
-    for row in range(len(columns)):
-        for i in range(columns.shape[1]):
-            weighted = weights[row] * columns[row, i]
-            for j in range(columns.shape[1]):
-                out[i, j] += weighted * columns[row, j]
+def exponentiate_rows(logs: Floats, tops: Floats) -> None:
+    """Replace each row by exp(row - top), and note its top, which is its greatest entry."""
+    for row in range(len(logs)):
+        own, top = logs[row], -math.inf
+        for column in range(len(own)):
+            top = own[column] if own[column] > top else top
+        for column in range(len(own)):
+            own[column] = exp(own[column] - top)
+        tops[row] = top

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bigjump.arrays import Floats, Ints
 from bigjump.kernels.jit import inline, kernel
 from bigjump.kernels.lookup import Index, Piecewise, evaluate, locate
-from bigjump.kernels.stream import State, Stream, load, save, uniform
+from bigjump.kernels.stream import BLOCK, Stream, draw_plain, load, save, uniform
 
 # A block's record: five sums over its sweeps, then its last state.
 SCORE, SCORE_SQUARED, REST, REST_SQUARED, HITS, COUNT, TOTAL, LARGEST, OTHERS_TOTAL, OTHERS_TAIL = range(10)
@@ -29,16 +29,24 @@ class Target(NamedTuple):
 
 
 @inline
-def _sweep(state: State, target: Target, threshold: float, work: Floats, count: int) -> tuple[State, int, float, float]:
-    """Redraw the count, then each claim given the others. Returns the count, the total and the largest claim.
+def _take(stream: Stream, quantile: Piecewise, plain: Floats, used: int) -> int:
+    """Refill the block of plain draws (tail probabilities, and their claims) if it is used up."""
+    if used < BLOCK:
+        return used
+    draw_plain(stream, quantile, plain[0], plain[1])
+    return 0
 
-    `work` has three rows: the claims, their tail probabilities, and room for partial sums.
-    """
-    position = 0
+
+@inline
+def _redraw_count(stream: Stream, target: Target, threshold: float, work: Floats, count: int) -> tuple[int, int]:
+    """The new count, and how many claims it takes to pass the threshold. Their partial sums go in `work[2]`."""
+    position, chance = 0, 0.0
     if target.random_count:
         # The count cannot drop below the position of the big claim, so that position must move. A rotation
         # puts it anywhere with equal chance, as a full shuffle would.
-        state, u = uniform(state)
+        state, u = uniform(load(stream))
+        state, chance = uniform(state)
+        save(stream, state)
         position = int(u * count)
     needed, running = 0, 0.0
     while needed < count and running <= threshold:
@@ -47,25 +55,36 @@ def _sweep(state: State, target: Target, threshold: float, work: Floats, count: 
         position = position + 1 if position + 1 < count else 0
         needed += 1
     if target.random_count:
-        state, u = uniform(state)
         greatest = len(target.at_least.starts) - 2
-        chance = u * target.at_least.starts[greatest + 1 - needed]
-        count = max(needed, greatest - np.int64(locate(target.at_least, chance)))  # type: ignore[assignment]
+        chance *= target.at_least.starts[greatest + 1 - needed]
+        count = max(needed, greatest - int(np.int64(locate(target.at_least, chance))))
+    return count, needed
 
-    # Going backwards, the claims still to be redrawn add up to a partial sum from above. Nothing is subtracted
-    # from a running total, so a claim of 1e30 cannot wipe out the small ones.
-    total, largest = 0.0, 0.0
-    for j in range(count - 1, -1, -1):
-        state, u = uniform(state)
-        if j < needed:
+
+@inline
+def _redraw_claims(
+    stream: Stream, target: Target, threshold: float, work: Floats, count: int, needed: int, plain: Floats, used: int
+) -> tuple[int, float, float]:
+    """Redraw each claim given the others. Returns the plain draws used, the total and the largest claim.
+
+    Going backwards, the claims still to be redrawn add up to a partial sum in `work[2]`. Nothing is subtracted from
+    a running total, so a claim of 1e30 cannot wipe out the small ones.
+    """
+    total, largest, j = 0.0, 0.0, count
+    while j > 0:
+        used = _take(stream, target.quantile, plain, used)
+        for _ in range(min(j, BLOCK - used)):
+            j -= 1
+            u, claim = plain[0, np.uint64(used)], plain[1, np.uint64(used)]
+            used += 1
             shortfall = threshold - work[2, np.uint64(j)] - total
-            if shortfall > 0:
+            if j < needed and shortfall > 0:
                 u *= max(evaluate(target.survival, shortfall), 0.0)
-        claim = evaluate(target.quantile, u)
-        work[0, np.uint64(j)], work[1, np.uint64(j)] = claim, u
-        total += claim
-        largest = max(largest, claim)
-    return state, count, total, largest
+                claim = evaluate(target.quantile, u)
+            work[0, np.uint64(j)], work[1, np.uint64(j)] = claim, u
+            total += claim
+            largest = claim if claim > largest else largest
+    return used, total, largest
 
 
 @inline
@@ -97,6 +116,7 @@ def run_chain(
     target: Target,
     work: Floats,
     count: int,
+    plain: Floats,
     sweeps: Ints,
     records: Floats,
     bins: Index,
@@ -105,9 +125,10 @@ def run_chain(
     """Run a chain from the first `count` claims in `work`, in blocks of `sweeps`, and fill in a record for each.
 
     The score is recorded once a sweep. Recording it after each claim would weight a state by its count.
-    `visits` gets each block's last state, binned, unless it has no rows.
+    `work` has rows for the claims, their tail probabilities and their partial sums. `plain` is room for two rows of
+    BLOCK. `visits` gets each block's last state, binned, unless it has no rows.
     """
-    state, total, largest = load(stream), 0.0, 0.0
+    used, total, largest = BLOCK, 0.0, 0.0
     for j in range(count):
         total += work[0, j]
     for block in range(len(sweeps)):
@@ -115,9 +136,10 @@ def run_chain(
         for _ in range(sweeps[block]):
             threshold = target.threshold
             if target.weigh_by_excess:
-                state, u = uniform(state)
-                threshold += u * max(total - threshold, 0.0)
-            state, count, total, largest = _sweep(state, target, threshold, work, count)
+                used = _take(stream, target.quantile, plain, used) + 1
+                threshold += plain[0, used - 1] * max(total - threshold, 0.0)
+            count, needed = _redraw_count(stream, target, threshold, work, count)
+            used, total, largest = _redraw_claims(stream, target, threshold, work, count, needed, plain, used)
             hit = 1.0 if largest > target.threshold else 0.0
             score = _excess_share(work, count, total, target.threshold) if target.weigh_by_excess else hit
             rest = (total - largest) / total
@@ -129,4 +151,3 @@ def run_chain(
         record[COUNT], record[TOTAL], record[LARGEST] = count, total, largest
         if len(visits):
             _note_others(work, count, bins, visits[block], record)
-    save(stream, state)

@@ -3,7 +3,12 @@
 import numpy as np
 from numpy.typing import NDArray
 
-from bigjump.kernels.jit import inline
+from bigjump.arrays import Floats
+from bigjump.kernels.jit import inline, kernel
+from bigjump.kernels.lookup import Piecewise, evaluate_all
+
+# Claims are made a block at a time. Several short loops run twice as fast as one long one, which spills registers.
+BLOCK = 256
 
 Stream = NDArray[np.uint64]
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
@@ -11,7 +16,7 @@ State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 
 def stream_from(rng: np.random.Generator) -> Stream:
     """A new stream for the kernels, seeded by `rng`."""
-    return np.array(np.random.SFC64(rng.integers(2**63, size=4)).state["state"]["state"], dtype=np.uint64)
+    return rng.bit_generator.random_raw(4)
 
 
 @inline
@@ -38,3 +43,13 @@ def uniform(state: State) -> tuple[State, float]:
     state, bits = next_bits(state)
     between_one_and_two = np.uint64((bits >> np.uint64(12)) | np.uint64(0x3FF << 52)).view(np.float64)
     return state, between_one_and_two - (1 - 2.0**-53)
+
+
+@kernel
+def draw_plain(stream: Stream, quantile: Piecewise, tails: Floats, claims: Floats) -> None:
+    """Fill `tails` with uniforms, and `claims` with the claims that they stand for."""
+    state = load(stream)
+    for i in range(len(tails)):
+        state, tails[i] = uniform(state)
+    save(stream, state)
+    evaluate_all(quantile, tails, claims)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bigjump.arrays import Floats, Ints
+from bigjump.kernels.exponential import exp
 from bigjump.kernels.jit import inline, kernel
 from bigjump.kernels.lookup import Index, Piecewise, evaluate, integral_beyond, locate
 from bigjump.kernels.tilted import TILTS
@@ -28,8 +29,8 @@ class Blend(NamedTuple):
     bins: Index
     shares: Floats
     log_norms: Floats
-    below: Floats
-    """By bin edge and tilt, the tilted chance of a smaller tail probability."""
+    ranks: Floats
+    """For each bin: by tilt the chance of an earlier bin, then by tilt the chance of this one, then 1/width."""
     any_claim: float
     """P(N ≥ 1)."""
 
@@ -49,31 +50,50 @@ def payoffs(payoff: Payoff, threshold: float, totals: Floats, tails: Floats, out
 
 
 @kernel
-def weigh(
-    blend: Blend, coefficients: Floats, counts: Ints, tails: Floats, logs: Floats, weights: Floats, controls: Floats
+def weigh(blend: Blend, logs: Floats, weights: Floats, mixed: Floats) -> None:
+    """Each row's likelihood ratio. `logs` becomes each tilt's density over the mixture's. `mixed` is scratch room."""
+    rows = len(weights)
+    for row in range(rows):
+        weights[row], mixed[row] = -math.inf, 0.0
+    for tilt in range(TILTS):
+        own, norm = logs[tilt], blend.log_norms[tilt]
+        for row in range(rows):
+            weights[row] = own[row] - norm if own[row] - norm > weights[row] else weights[row]
+    for tilt in range(TILTS):
+        own, norm, share = logs[tilt], blend.log_norms[tilt], blend.shares[tilt]
+        for row in range(rows):
+            own[row] = exp(own[row] - norm - weights[row])
+            mixed[row] += share * own[row]
+    for row in range(rows):
+        mixed[row] = 1 / mixed[row]
+        weights[row] = exp(-weights[row]) * mixed[row]
+    for tilt in range(TILTS):
+        own = logs[tilt]
+        for row in range(rows):
+            own[row] *= mixed[row]
+
+
+@kernel
+def correct(
+    blend: Blend, coefficients: Floats, counts: Ints, tails: Floats, ratios: Floats, weights: Floats, controls: Floats
 ) -> None:
-    """Each row's likelihood ratio, and for each row of `coefficients` a control variate with mean 0."""
+    """Each row's control variate: the coefficients times the controls, each of which has mean 1, less their sum."""
+    ranks, expected = blend.ranks, 0.0
+    for control in range(CONTROLS):
+        expected += coefficients[control]
     for row in range(len(counts)):
-        top = -math.inf
+        piece = min(locate(blend.bins, tails[row]), np.uint64(len(ranks) - 1))
+        rank, low, rise = ranks[piece], 0.0, 0.0
         for tilt in range(TILTS):
-            top = max(top, logs[tilt, row] - blend.log_norms[tilt])
-        mixed = 0.0
-        for tilt in range(TILTS):
-            logs[tilt, row] = math.exp(logs[tilt, row] - blend.log_norms[tilt] - top)
-            mixed += blend.shares[tilt] * logs[tilt, row]
-        weights[row] = math.exp(-top) / mixed
-        piece = min(locate(blend.bins, tails[row]), np.uint64(len(blend.below) - 2))
-        following = piece + np.uint64(1)
-        within = (tails[row] - blend.bins.starts[piece]) / (blend.bins.starts[following] - blend.bins.starts[piece])
-        for which in range(len(coefficients)):
-            plain, ranked, expected = 0.0, 0.0, coefficients[which, 2 * TILTS]
-            for tilt in range(TILTS):
-                rank = blend.below[piece, tilt] + within * (blend.below[following, tilt] - blend.below[piece, tilt])
-                plain += coefficients[which, tilt] * logs[tilt, row]
-                ranked += coefficients[which, TILTS + tilt] * logs[tilt, row] * rank
-                expected += coefficients[which, tilt] + coefficients[which, TILTS + tilt]
-            largest = coefficients[which, 2 * TILTS] * tails[row] * (weights[row] / blend.any_claim)
-            controls[which, row] = (plain + ranked * (counts[row] + 1)) / mixed + largest - expected
+            term = coefficients[TILTS + tilt] * ratios[tilt, row]
+            low, rise = low + term * rank[tilt], rise + term * rank[TILTS + tilt]
+        controls[row] = (low + rise * ((tails[row] - blend.bins.starts[piece]) * rank[2 * TILTS])) * (counts[row] + 1)
+    for row in range(len(counts)):
+        controls[row] += coefficients[2 * TILTS] * tails[row] * (weights[row] / blend.any_claim) - expected
+    for tilt in range(TILTS):
+        own, coefficient = ratios[tilt], coefficients[tilt]
+        for row in range(len(counts)):
+            controls[row] += coefficient * own[row]
 
 
 @kernel
@@ -92,14 +112,15 @@ def add_moments(
 
     A sample is the mean over the `stops` rows of one path, in multiples of `unit`.
     """
+    per_unit, per_stop = 1 / unit, 1 / stops
     for point in range(len(thresholds)):
         first, second, peak = 0.0, 0.0, moments[2, point]
         for path in range(len(totals) // stops):
             value = 0.0
             for row in range(path * stops, (path + 1) * stops):
-                value += _payoff(payoff, thresholds[point], totals[row], tails[row]) * weights[row] / unit
+                value += _payoff(payoff, thresholds[point], totals[row], tails[row]) * weights[row] * per_unit
                 value -= controls[row]
-            distance = value / stops - 1
+            distance = value * per_stop - 1
             first, second, peak = first + distance, second + distance * distance, max(peak, abs(distance))
         moments[0, point] += first
         moments[1, point] += second

@@ -70,7 +70,13 @@ class Method(ABC, Generic[TallyT]):
     def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[TallyT]) -> Finding:
         """The estimate from one or more tallies."""
 
-    def batch_estimates(self, problem: Problem, pilot: Pilot | None, batches: Sequence[Sequence[TallyT]]) -> list[float]:
+    def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
+        """The finding, compared with another method's where there is one."""
+        return finding
+
+    def batch_estimates(
+        self, problem: Problem, pilot: Pilot | None, batches: Sequence[Sequence[TallyT]]
+    ) -> list[float]:
         """The estimate from each batch on its own, where it has one."""
         estimates = (self.read(problem, pilot, tallies).estimate for tallies in batches)
         return [estimate for estimate in estimates if estimate is not None]
@@ -140,5 +146,7 @@ def compare(finding: Finding, other: Finding, method: str, tolerance: float) -> 
 def check_agreement(check: CrossCheck | None, advice: str) -> tuple[Caution, ...]:
     if check is None or check.agrees:
         return ()
-    message = f"A cross-check by {check.method} gives {check.estimate:.4g}, further off than the errors explain. {advice}"
+    message = (
+        f"A cross-check by {check.method} gives {check.estimate:.4g}, further off than the errors explain. {advice}"
+    )
     return (Caution(code="methods_disagree", message=message),)

@@ -37,7 +37,9 @@ class Crude(Method[Moments]):
     def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
         samples = sum(tally.samples for tally in tallies)
         hits = samples + sum(int(tally.sums[0]) for tally in tallies)
-        message = f"{hits} of {samples:,} samples exceeded the threshold. Use method auto, which is made for rare events."
+        message = (
+            f"{hits} of {samples:,} samples exceeded the threshold. Use method auto, which is made for rare events."
+        )
         return Finding(
             estimate=hits / samples if hits else None,
             standard_error=math.sqrt(hits * max(samples - hits, 1) / samples**3) if hits else None,
@@ -46,6 +48,8 @@ class Crude(Method[Moments]):
             effective_sample_size=samples,
         )
 
-    def batch_estimates(self, problem: Problem, pilot: Pilot | None, batches: Sequence[Sequence[Moments]]) -> list[float]:
+    def batch_estimates(
+        self, problem: Problem, pilot: Pilot | None, batches: Sequence[Sequence[Moments]]
+    ) -> list[float]:
         """A batch with no hits counts as 0."""
         return [self.read(problem, pilot, tallies).estimate or 0.0 for tallies in batches]

@@ -60,4 +60,4 @@ class Gibbs(Witnessed[Chain]):
         if problem.measure.kind == "tail_probability":
             hopeless = mass < 1e-8 * pilot.probability
             finding = replace(finding, big_jump_fraction=pooled.mean, hopeless=hopeless)
-        return self.witnessed(problem, pilot, finding)
+        return finding

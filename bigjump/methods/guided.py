@@ -73,9 +73,12 @@ class Guided(Method[Moments]):
             return read_value_at_risk(problem, first)
         if problem.measure.kind == "tvar":
             return read_tail_value_at_risk(problem, first, Curve.of(pilot, tallies, 1, confidence))
-        finding = first.at(0)
-        if problem.measure.kind == "stop_loss" or not pilot.chains:
+        return first.at(0)
+
+    def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
+        if problem.measure.kind != "tail_probability" or not (pilot and pilot.chains):
             return finding
+        confidence = problem.request.confidence
         by_chains = invert_mean(pool_chains(pilot.chains), problem.p_max(pilot.threshold), confidence, "", "")
         check = compare(finding, by_chains, "gibbs", tolerance=5.5 / normal_quantile(confidence))
         disagreement = check_agreement(check, "Try another seed, and compare with method gibbs or crude.")

@@ -48,11 +48,10 @@ class Importance(Witnessed[Moments]):
         means, unit = SampleMeans.of(tallies), pilot.probability
         errors = np.sqrt(means.variances / means.samples)
         mean, half_width = float(means.means[0]), float(means.half_widths(errors, problem.request.confidence)[0])
-        finding = Finding(
+        return Finding(
             estimate=mean * unit,
             standard_error=float(errors[0]) * unit,
             interval=((mean - half_width) * unit, (mean + half_width) * unit),
             failures=means.check_weights(0, ADVICE),
             effective_sample_size=means.effective_size(0),
         )
-        return self.witnessed(problem, pilot, finding)

@@ -36,8 +36,8 @@ class Witnessed(Method[TallyT]):
         samples = int(min(max(wanted, 16384), max(3 * STAGE_WORK / pilot.guide.work, 32)))
         return pilot.model_copy(update={"trial": Sampler(problem, pilot.guide).sample(rng, samples, pilot.grid)})
 
-    def witnessed(self, problem: Problem, pilot: Pilot, finding: Finding) -> Finding:
-        assert pilot.trial
+    def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
+        assert pilot and pilot.trial
         confidence = problem.request.confidence
         witness = Curve.of(pilot, [pilot.trial], 0, confidence).at(0)
         check = compare(finding, witness, "guided", tolerance=4 / normal_quantile(confidence))

@@ -40,7 +40,7 @@ class Mixture(BaseSeverity):
 
     def _sf(self, x: Floats) -> Floats:
         weighted = sum(part.weight * part.severity.sf(x) for part in self.components)
-        return np.asarray(weighted) / sum(part.weight for part in self.components)
+        return np.asarray(weighted / sum(part.weight for part in self.components))
 
     def support(self) -> tuple[float, float]:
         least, greatest = zip(*(part.support() for part in self.parts()), strict=True)

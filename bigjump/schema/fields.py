@@ -14,10 +14,19 @@ SMALLEST_AMOUNT = 1e-100
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
+def _require_tag(schema: dict[str, Any]) -> None:
+    """A class has a default for its `family` or `kind`, but JSON must say which class it means."""
+    for tag in ("family", "kind"):
+        if schema["properties"].get(tag, {}).get("default", "compound") != "compound":
+            schema["required"] = [tag, *schema.get("required", [])]
+
+
 class Part(BaseModel):
     """A part of a request: immutable, and with no unknown fields."""
 
-    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True)
+    model_config = ConfigDict(
+        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, json_schema_extra=_require_tag
+    )
 
 
 def refusal(detail: str, *at: str | int) -> PydanticCustomError:

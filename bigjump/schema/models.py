@@ -99,7 +99,9 @@ class Queue(BaseModel):
             raise refusal(detail, "service_time")
         busy = self.utilisation()
         if busy >= 1 - 1e-9:  # the mean is a numerical integral
-            detail = f"Utilisation (arrival rate times mean service time) is {busy:.6g}; the queue settles only below 1."
+            detail = (
+                f"Utilisation (arrival rate times mean service time) is {busy:.6g}; the queue settles only below 1."
+            )
             raise refusal(detail, "arrival_rate")
         check_expected_count(busy / (1 - busy), "arrival_rate")
         return self

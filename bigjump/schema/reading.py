@@ -56,11 +56,8 @@ class InvalidRequestError(ValueError):
         super().__init__("\n".join(f"{json.dumps(e.pointer)[1:-1] or 'request'}: {e.detail}" for e in self.errors))
 
 
-class UnreadableRequestError(InvalidRequestError):
-    """Bytes that are not JSON at all."""
-
-    def __init__(self, detail: str) -> None:
-        super().__init__([FieldError("", detail)])
+def invalid(detail: str, pointer: str = "") -> InvalidRequestError:
+    return InvalidRequestError([FieldError(pointer, detail)])
 
 
 def _pointer(path: Iterable[str | int]) -> str:
@@ -138,7 +135,7 @@ def _decode(raw: bytes) -> str:
         return codecs.decode(raw, encoding).lstrip("\ufeff")
     except UnicodeDecodeError as error:
         detail = f"Byte {error.start} is not valid {encoding.removesuffix('-sig').upper()}. Save the request as UTF-8."
-        raise UnreadableRequestError(detail) from None
+        raise invalid(detail) from None
 
 
 def parse(raw: bytes) -> Request:
@@ -154,18 +151,20 @@ def parse(raw: bytes) -> Request:
         return built
 
     if len(raw) > MAX_BYTES:
-        raise UnreadableRequestError("A request may be at most 4 MiB.")
+        raise invalid("A request may be at most 4 MiB.")
     text = _decode(raw)
     if not text.strip():
-        raise UnreadableRequestError("The request is empty. Send a JSON object with 'model' and 'measures'.")
+        raise invalid("The request is empty. Send a JSON object with 'model' and 'measures'.")
     try:
         # Python refuses to read a very long integer, but reads the same digits as a float.
         data = json.loads(text, object_pairs_hook=build, parse_int=lambda s: int(s) if len(s) < 30 else float(s))
         if repeated:
             raise InvalidRequestError([next(_repeats(data))])
     except json.JSONDecodeError as error:
-        where = f"line {error.lineno}, column {error.colno}, near {quoted(text[max(0, error.pos - 8) : error.pos + 12])}"
-        raise UnreadableRequestError(f"Not valid JSON: {error.msg} ({where}).") from None
+        where = (
+            f"line {error.lineno}, column {error.colno}, near {quoted(text[max(0, error.pos - 8) : error.pos + 12])}"
+        )
+        raise invalid(f"Not valid JSON: {error.msg} ({where}).") from None
     except RecursionError:
-        raise UnreadableRequestError("The JSON is nested too deeply. Severities may be nested at most 4 deep.") from None
+        raise invalid("The JSON is nested too deeply. Severities may be nested at most 4 deep.") from None
     return validate(data)

@@ -58,7 +58,9 @@ class Request(Part):
     @model_validator(mode="after")
     def _one_budget(self) -> Self:
         if (self.batches is None) != (self.batch_size is None):
-            raise refusal("Give batches and batch_size together, or neither.", "batch_size" if self.batches else "batches")
+            raise refusal(
+                "Give batches and batch_size together, or neither.", "batch_size" if self.batches else "batches"
+            )
         if self.batches and self.relative_error:
             raise refusal("Give relative_error, or batches with batch_size, but not both.", "relative_error")
         return self
@@ -77,7 +79,9 @@ class Request(Part):
                 able = ", ".join(method for method, kinds in _SERVES.items() if measure.kind in kinds)
                 raise refusal(f"{self.method} cannot estimate {measure.kind}. These can: {able}.", "method")
         if self.method == "importance" and math.isinf(tail_index):
-            raise refusal("importance needs a tail that falls like a power, with no limit. Use guided or auto.", "method")
+            raise refusal(
+                "importance needs a tail that falls like a power, with no limit. Use guided or auto.", "method"
+            )
         return self
 
     def completed(self) -> Self:

@@ -19,7 +19,7 @@ from bigjump.tilting.pool import Pool, Scouting, States, draw_states
 from bigjump.tilting.selection import ROW_WORK, Selection, select
 from bigjump.tilting.tilts import Tilts
 
-STAGE_WORK = 1.5e7
+STAGE_WORK = 1e7
 """The claims that one stage of a pilot may draw."""
 _MAX_OTHERS = 2e6
 _SCOUTS = 1024
@@ -45,7 +45,8 @@ def _scout(rng: np.random.Generator, problem: Problem, tilts: Tilts, shares: Flo
     work = float((shares * (tilts.mean_others + ROW_WORK)).sum())
     total = int(np.clip(STAGE_WORK / work, 32, _SCOUTS))
     paths = np.diff(np.floor(np.append(0, np.cumsum(shares)) * total + rng.random())).astype(np.int64)
-    stops = _SCOUTS // total if problem.random_count else 1
+    # Rows are cheap beside a long path, and more of them steady the fit.
+    stops = _SCOUTS * int(np.clip(work / 500, 1, 4)) // total if problem.random_count else 1
     return Scouting(draw_states(rng, problem, tilts, paths, stops), paths, stops)
 
 
@@ -88,7 +89,7 @@ def _guide(rng: np.random.Generator, pool: Pool, selection: Selection) -> Guide:
     # Where the count decides the event, one path of claims is read at several counts.
     stops = 1
     if pool.problem.random_count and selection.variance > 0.3:
-        stops = int(np.clip(selection.work / (3 * ROW_WORK), 1, 48))
+        stops = int(np.clip(selection.work / (2 * ROW_WORK), 1, 128))
     tilts = Tilts(pool.tilts.count, pool.tilts.edges, pool.tilts.log_weights[selection.chosen])
     _, counts = tilts.draw_counts(rng, rng.multinomial(128, selection.shares), stops)
     return Guide(
@@ -121,7 +122,9 @@ def run_pilot(rng: np.random.Generator, problem: Problem, threshold: float, stop
         states, summaries, scenario = _run_chains(rng, pool, bins, target) if target else (None, (), None)
         tilts = with_learned(Pool(problem, threshold, tilts, scouts, states))
         selection = select(Pool(problem, threshold, tilts, scouts, states), stop_losses)
-        scouts.append(_scout(rng, problem, tilts, np.bincount(selection.chosen, selection.shares, len(tilts))))
+        shares = np.zeros(len(tilts))
+        np.add.at(shares, selection.chosen, selection.shares)
+        scouts.append(_scout(rng, problem, tilts, shares))
         before, pool = pool.probability, Pool(problem, threshold, tilts, scouts, states)
         selection = Selection(pool, stop_losses, selection.chosen, selection.shares)
         selection.balance()

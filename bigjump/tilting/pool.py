@@ -66,10 +66,10 @@ class Pool:
         self.tails = np.concatenate([group.tails for group in self._groups])
 
         drawn = np.sum([np.pad(s.paths * s.stops, (0, len(tilts) - len(s.paths))) for s in scouts], axis=0)
-        logs = np.vstack([group.log_densities(tilts) for group in self._groups])
-        top = logs.max(axis=1)
-        self.densities = np.exp(logs - top[:, None])
-        self._log_pooled = top + np.log(np.einsum("rt,t->r", self.densities, drawn) + TINY)
+        self.densities = np.vstack([group.log_densities(tilts) for group in self._groups])
+        top = np.empty(len(self.counts))
+        fitting.exponentiate_rows(self.densities, top)
+        self._log_pooled = top + np.log(np.einsum("rt,t->r", self.densities, 1.0 * drawn) + TINY)
         in_event = self._log_payoffs(stop_loss=False)
         log_probability = log_sum((in_event - self._log_pooled)[: drawn.sum()])
         if chains and log_probability > -1000:  # the chains' density is the payoff over the event's probability

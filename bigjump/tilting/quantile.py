@@ -47,8 +47,11 @@ def place_grid(rng: np.random.Generator, problem: Problem, pilot: Pilot, *, last
     # The controls were fitted at the pilot's threshold; far from it they only add noise.
     rows = draws if near else replace(draws, controls=np.zeros_like(draws.controls))
     root = float(roots(rows, np.array([tail]))[0])
-    if not (near or last_try or abs(root - pilot.threshold) <= 1e-9 * root):
-        within = min(max(root, least_quantile(problem)), problem.greatest_sum * JUST_BELOW)
+    # At a low level every tail is near 1, so being near in probability says little.
+    settled = abs(root - pilot.threshold) <= root * (1e-9 if not near else 0.1 if tail > 0.6 else math.inf)
+    if not (settled or last_try):
+        least = max(least_quantile(problem), 0.7 * pilot.threshold if near else 0)  # such a root is noisy
+        within = min(max(root, least), problem.greatest_sum * JUST_BELOW)
         return Pilot(outcome="moved", threshold=within)
 
     first, second, _ = moments(rows, np.array([root]))[:, 0]

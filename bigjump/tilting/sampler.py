@@ -36,14 +36,18 @@ class Sampler:
         self._by_bin = np.ascontiguousarray(tilts.log_weights.T)
         self._coefficients = np.array([control.coefficients for control in guide.controls])
         any_claim = problem.count.any_claim_exceeds(1)
-        self._blend = weighing.Blend(tilts.bins, np.array(guide.shares), tilts.log_norms, tilts.below, any_claim)
+        ranks = np.column_stack([tilts.below[:-1], tilts.chances.T, 1 / np.diff(tilts.edges)]).copy(order="C")
+        self._blend = weighing.Blend(tilts.bins, np.array(guide.shares), tilts.log_norms, ranks, any_claim)
 
     def draw(self, rng: np.random.Generator, samples: int) -> Draws:
         which, counts = self._tilts.draw_counts(rng, rng.multinomial(samples, self._blend.shares), self._guide.stops)
         totals, tails, weights = np.empty((3, counts.size))
-        logs, controls = np.empty((tilted.TILTS, counts.size)), np.empty((len(self._coefficients), counts.size))
+        # The spare columns keep the rows from sharing cache sets, as they would at a power of two.
+        logs, controls = np.empty((tilted.TILTS, counts.size | 8)), np.empty((len(self._coefficients), counts.size))
         tilted.draw_weighted(stream_from(rng), self._source, which, counts, totals, tails, self._by_bin, logs)
-        weighing.weigh(self._blend, self._coefficients, counts.ravel(), tails, logs, weights, controls)
+        weighing.weigh(self._blend, logs, weights, controls[0])
+        for coefficients, control in zip(self._coefficients, controls, strict=True):
+            weighing.correct(self._blend, coefficients, counts.ravel(), tails, logs, weights, control)
         return Draws(totals, tails, weights, controls)
 
     def add_moments(self, draws: Draws, which: int, thresholds: ArrayLike, moments: Floats) -> None:

@@ -29,7 +29,7 @@ class Selection:
     def __init__(self, pool: Pool, stop_losses: Sequence[bool], chosen: Sequence[int], shares: Floats) -> None:
         self._pool, self._stop_losses = pool, stop_losses
         self._units, targets = zip(*(pool.target(stop_loss=stop_loss) for stop_loss in stop_losses), strict=True)
-        self._targets = np.array(targets).T
+        self._targets = np.array(targets)
         self._any_claim = pool.any_claim()
         self._work = pool.tilts.mean_others + ROW_WORK
         self.chosen, self.shares = list(chosen), shares
@@ -57,18 +57,18 @@ class Selection:
         plain, ranked = zip(*self._columns, strict=True)
         mixed = self._mixed()
         # The mixture's own density stands for a constant sample, which needs no coefficient afterwards.
-        columns = np.column_stack([*plain, *ranked, self._any_claim, mixed, self._targets])
+        columns = np.array([*plain, *ranked, self._any_claim, mixed, *self._targets])
         size = 2 * len(plain) + 2
-        products = np.zeros((columns.shape[1],) * 2)
-        fitting.add_products(columns, 1 / mixed, products)
+        scaled = columns / np.sqrt(mixed)
+        products = np.einsum("ir,jr->ij", scaled, scaled)
         # As if each control had one draw in a region that the pool missed. Without this, large coefficients of
         # opposite sign would hide much of the answer in such regions.
         self._column_shares = np.concatenate([self.shares, self.shares, self.shares[:1]])
         ridge = np.append(0.3 / (self._pool.paths * self._column_shares), 1e-9) + 1e-10 * products.diagonal()[:size]
         solution = np.linalg.solve(products[:size, :size] + np.diag(ridge), products[:size, size:])
         self._coefficients = solution[:-1]
-        self._residuals = self._targets - np.einsum("rc,cp->rp", columns[:, :size], solution)
-        self._errors = np.sqrt(np.einsum("rp,rp->r", self._residuals, self._residuals))
+        self._residuals = self._targets - np.einsum("cp,cr->pr", solution, columns[:size])
+        self._errors = np.sqrt(np.einsum("pr,pr->r", self._residuals, self._residuals))
 
     def balance(self) -> None:
         """Move the shares towards the least variance for the work, keeping a floor under each."""
@@ -110,7 +110,7 @@ class Selection:
         return tuple(self._control(which) for which in range(len(self._units)))
 
     def _control(self, which: int) -> Control:
-        errors, coefficients = np.abs(self._residuals[:, which]), self._coefficients[:, which]
+        errors, coefficients = np.abs(self._residuals[which]), self._coefficients[:, which]
         samples = np.clip(errors / self._mixed(), 1e-30, 1e30)
         sizes = np.clip(np.log10(samples), 0, 15).astype(np.int64)
         first, second = np.bincount(sizes, errors), np.bincount(sizes, errors * samples)

@@ -9,6 +9,7 @@ from bigjump.arrays import Floats, Ints
 from bigjump.claim import Claim
 from bigjump.count import Count
 from bigjump.kernels.lookup import Index
+from bigjump.kernels.stream import BLOCK
 from bigjump.kernels.tilted import Source, fill_aliases
 from bigjump.tables import make_index
 
@@ -64,10 +65,13 @@ class Tilts:
         return np.ascontiguousarray(np.pad(np.cumsum(self.chances, axis=1), ((0, 0), (1, 0))).T)
 
     def source(self, claim: Claim) -> Source:
-        size = self.chances.shape[1]
-        source = Source(claim.quantile, self.bins, self.chances * size, np.empty(self.chances.shape, dtype=np.uint32))
-        fill_aliases(source.keep, source.alias, np.empty(size, dtype=np.int64))
-        return source
+        bins = self.chances.shape[1]
+        slot_bits = bins.bit_length()  # so that some slot is spare, and hence some bin has more than its share
+        keep = np.pad(self.chances * 2**slot_bits, ((0, 0), (0, 2**slot_bits - bins)))
+        aliases = np.empty(keep.shape, dtype=np.uint64)
+        fill_aliases(keep, aliases, np.empty(2**slot_bits, dtype=np.int64))
+        room = np.empty(BLOCK, dtype=np.uint32), np.empty(BLOCK), np.empty(BLOCK)
+        return Source(claim.quantile, self.edges, aliases, slot_bits, *room)
 
     def draw_counts(self, rng: np.random.Generator, paths: Ints, stops: int) -> tuple[Ints, Ints]:
         """Given how many paths each tilt gets: each path's tilt, and its rising numbers of others."""

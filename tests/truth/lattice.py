@@ -119,7 +119,9 @@ def on_lattice(model, threshold, step, stop_loss):
     noise = (1e-12 + wrapped) * math.exp(log_total - rate * threshold / step)
     if stop_loss:
         slope = (log_pgf(frequency, 1 + 1e-20j).imag) / 1e-20
-        return step * (chances @ np.maximum(offsets, 0)) + slope * claim_stop_loss(severity, top * step), noise * threshold
+        return step * (chances @ np.maximum(offsets, 0)) + slope * claim_stop_loss(
+            severity, top * step
+        ), noise * threshold
     share = offsets > 1e-6 if severity["family"] == "empirical" else np.clip(offsets + 0.5, 0, 1)
     return chances @ share, noise
 
@@ -129,7 +131,10 @@ def lattice_value(model, threshold, stop_loss=False, points=2**15):
     severity, step = model["severity"], threshold / points
     if severity["family"] == "empirical":
         return on_lattice(model, threshold, 1.0, stop_loss)
-    if severity.get("limit", math.inf) < threshold:  # keep the atom on the lattice
-        step = severity["limit"] / math.ceil(severity["limit"] / step)
+    limit = severity.get("limit", math.inf)
+    if limit < 1.01 * threshold:
+        if abs(math.remainder(threshold, limit)) < 2 * step:  # too near an atom of the sum to resolve
+            return 1.0, math.inf
+        step = limit / math.ceil(limit / step)  # keeps the claim's atom on the lattice
     (coarse, _), (fine, noise) = (on_lattice(model, threshold, step / split, stop_loss) for split in (1, 2))
     return fine + (fine - coarse) / 3, abs(fine - coarse) + noise + 1e-7 * fine

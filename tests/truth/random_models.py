@@ -55,8 +55,8 @@ def random_severity(rng):
     return severity | terms
 
 
-def random_frequency(rng):
-    mean = spread(rng, 1e-4, 1) if rng.uniform() < 0.15 else spread(rng, 1, 1e4)
+def random_frequency(rng, most=1e4):
+    mean = spread(rng, 1e-4, 1) if rng.uniform() < 0.15 else spread(rng, 1, most)
     choices = [
         {"family": "fixed", "n": int(mean) + 2},
         {"family": "fixed", "n": int(rng.integers(2, 12))},

@@ -1,0 +1,147 @@
+// The page at /. Text from the service is only ever added as text, never as markup.
+
+const byId = (id) => document.getElementById(id);
+// Built without any password in the address bar, which fetch would refuse.
+const JOBS = `${location.origin}${location.pathname}v1/jobs`;
+const isUnfinished = (job) => job.status === "queued" || job.status === "running";
+let shownId = null;
+let stream = null;
+
+function element(tag, properties, ...children) {
+  const made = Object.assign(document.createElement(tag), properties);
+  made.append(...children);
+  return made;
+}
+
+function shape(tag, attributes, ...children) {
+  const made = document.createElementNS("http://www.w3.org/2000/svg", tag);
+  for (const [name, value] of Object.entries(attributes)) made.setAttribute(name, value);
+  made.append(...children);
+  return made;
+}
+
+function showErrors(problem) {
+  const faults = problem?.errors?.length ? problem.errors : problem ? [problem] : [];
+  byId("request").setAttribute("aria-invalid", Boolean(problem?.errors?.length));
+  byId("errors").replaceChildren(...faults.map(({ pointer, detail }) =>
+    element("p", { className: "notice" }, pointer ? element("code", {}, pointer) : "", " ", detail)));
+}
+
+async function call(url, options) {
+  try {
+    const reply = await fetch(url, options);
+    const body = await reply.json();
+    if (reply.ok) return body;
+    showErrors(body);
+  } catch {
+    showErrors({ detail: "The service does not answer." });
+  }
+  return null;
+}
+
+function written(value, digits) {
+  const size = Math.abs(value);
+  if (size && (size < 1e-3 || size >= 1e13)) return value.toExponential(digits - 1).replace("e+", "e");
+  return value.toLocaleString("en", { maximumSignificantDigits: digits });
+}
+
+function measureName({ kind, threshold, level }) {
+  if (level) return `${kind === "var" ? "VaR" : "TVaR"} at ${written(100 * level, 14)}%`;
+  const amount = written(threshold, 14).replace(/\.?0+e/, "e");
+  return kind === "stop_loss" ? `Stop-loss above ${amount}` : `P(S > ${amount})`;
+}
+
+function convergence(trace) {
+  const [first, last] = [trace[0].samples, trace.at(-1).samples];
+  const ends = trace.flatMap((point) => point.interval);
+  const [low, high] = [Math.min(...ends), Math.max(...ends)];
+  const at = (point, value) =>
+    `${(400 * Math.log(point.samples / first)) / Math.log(last / first)},${64 - (62 * (value - low)) / (high - low)}`;
+  const band = [...trace.map((p) => at(p, p.interval[1])), ...trace.map((p) => at(p, p.interval[0])).reverse()];
+  return shape("svg", { viewBox: "0 0 400 82", role: "img", "aria-label": "The estimate and its interval as samples were added" },
+    shape("polygon", { points: band.join(" ") }),
+    shape("polyline", { points: trace.map((point) => at(point, point.estimate)).join(" ") }),
+    shape("text", { x: 0, y: 79 }, written(first, 15)),
+    shape("text", { x: 400, y: 79, "text-anchor": "end" }, `${written(last, 15)} samples`));
+}
+
+function resultCard(result, confidence) {
+  const { estimate, interval, verdict, diagnostics } = result;
+  const digits = result.relative_error ? Math.min(Math.max(Math.ceil(-Math.log10(result.relative_error)) + 1, 2), 12) : 9;
+  const range = interval && interval[0] < interval[1]
+    ? `${written(100 * confidence, 8)}% interval ${interval.map((end) => written(end, digits)).join(" to ")}`
+    : interval ? "exact" : "";
+  return element("article", {},
+    element("h3", {}, measureName(result.measure), " ", element("span", { className: `verdict ${verdict}` }, verdict)),
+    element("p", {}, element("strong", { className: "estimate" }, estimate === null ? "No estimate" : written(estimate, digits)),
+      " ", element("span", { className: "quiet" }, range)),
+    diagnostics.trace.length > 1 ? convergence(diagnostics.trace) : "",
+    ...result.warnings.map((warning) => element("p", { className: "notice" }, warning.message)));
+}
+
+function show(job) {
+  const status = `${job.label || "The job"}: ${job.status}. ${job.error ?? ""}`;
+  if (byId("status").textContent !== status) byId("status").textContent = status;
+  byId("job").hidden = false;
+  byId("progress").value = job.progress.fraction;
+  if (!isUnfinished(job) && document.activeElement === byId("cancel")) byId("run").focus();
+  byId("cancel").disabled = !isUnfinished(job);
+  byId("report").href = `${JOBS}/${job.id}/report`;
+  byId("csv").href = `${JOBS}/${job.id}/results.csv`;
+  byId("results").replaceChildren(...job.results.map((result) => resultCard(result, job.request.confidence)));
+}
+
+function follow(job) {
+  stream?.close();
+  shownId = job.id;
+  show(job);
+  if (!isUnfinished(job)) return;
+  const events = (stream = new EventSource(`${JOBS}/${job.id}/events`));
+  events.onmessage = (event) => {
+    const latest = JSON.parse(event.data);
+    show(latest);
+    if (isUnfinished(latest)) return;
+    events.close();
+    listRecent();
+  };
+  // A browser reconnects by itself after a broken stream, but not after an error status.
+  events.onerror = () => {
+    if (events.readyState === EventSource.CLOSED) setTimeout(() => shownId === job.id && open(job.id), 2000);
+  };
+}
+
+async function open(id) {
+  showErrors(null);
+  const job = await call(`${JOBS}/${id}`);
+  if (job) follow(job);
+}
+
+async function listRecent() {
+  const page = await call(`${JOBS}?limit=10`);
+  if (!page) return;
+  const items = page.jobs.map((job) => element("li", {},
+    element("button", { className: "link", onclick: () => open(job.id) }, job.label || job.id),
+    element("span", { className: "quiet" }, ` ${job.status}, ${new Date(job.created_at).toLocaleString()}`)));
+  byId("recent").replaceChildren(...(items.length ? items : [element("li", { className: "quiet" }, "None yet.")]));
+}
+
+function loadExample() {
+  byId("request").value = byId("example").selectedOptions[0].dataset.request;
+  showErrors(null);
+}
+
+byId("example").onchange = loadExample;
+byId("request").onkeydown = (event) => {
+  if (event.key === "Enter" && (event.ctrlKey || event.metaKey)) byId("form").requestSubmit();
+};
+byId("form").onsubmit = async (event) => {
+  event.preventDefault();
+  showErrors(null);
+  const job = await call(JOBS, { method: "POST", body: byId("request").value });
+  if (!job) return;
+  await listRecent();
+  follow(job);
+};
+byId("cancel").onclick = () => call(`${JOBS}/${shownId}/cancel`, { method: "POST" });
+if (!byId("request").value) loadExample();
+listRecent();

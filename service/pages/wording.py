@@ -1,0 +1,67 @@
+"""Results in words, and numbers to the digits that their errors support."""
+
+import math
+import unicodedata
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+
+from bigjump.schema.measures import AtLevel, Measure
+from bigjump.schema.result import Result
+
+_EXACT_DIGITS = 9
+
+
+def printable(text: str) -> str:
+    """The text with control and direction characters spelled out, so that a terminal cannot act on them."""
+    hidden = ("Cc", "Cf", "Zl", "Zp")
+    return "".join(ascii(letter)[1:-1] if unicodedata.category(letter) in hidden else letter for letter in text)
+
+
+def _written(number: Decimal) -> str:
+    if not number:
+        return "0"
+    return f"{number:,f}" if -4 < number.adjusted() < 13 else f"{number:e}".replace("e+", "e")
+
+
+def significant(value: float, digits: int = 15) -> str:
+    return _written(Decimal(f"{value:.{digits - 1}e}").normalize())
+
+
+def percent(share: float) -> str:
+    return f"{(Decimal(repr(share)) * 100).normalize():f}%"
+
+
+def measure_name(measure: Measure) -> str:
+    if isinstance(measure, AtLevel):
+        return f"{'VaR' if measure.kind == 'var' else 'TVaR'} at {percent(measure.level)}"
+    amount = significant(measure.threshold)
+    return f"P(S > {amount})" if measure.kind == "tail_probability" else f"Stop-loss above {amount}"
+
+
+def _rounded(value: float, place: int, rounding: str) -> str:
+    number = Decimal(repr(value))
+    return _written(number.quantize(Decimal(1).scaleb(max(place, number.adjusted() - 16)), rounding))
+
+
+def rounded_figures(estimate: float | None, interval: tuple[float, float]) -> tuple[str, str]:
+    """To the first digit of the half-width, or its second if the first is 1 or 2. The interval is rounded outwards."""
+    low, high = interval
+    width = (high - low) / 2 if estimate is None else min((high - low) / 2, estimate)
+    place = math.floor(math.log10(width / 3)) if width > 1e-320 else Decimal(repr(high)).adjusted()
+    ends = f"{_rounded(low, place, ROUND_FLOOR)} to {_rounded(high, place, ROUND_CEILING)}"
+    return "none" if estimate is None else _rounded(estimate, place, ROUND_HALF_EVEN), ends
+
+
+def figures(result: Result) -> tuple[str, str]:
+    """The estimate and its interval."""
+    if result.interval is None:
+        return "none", "none"
+    if result.estimate is not None and result.interval[0] == result.interval[1]:
+        return significant(result.estimate, _EXACT_DIGITS), "exact"
+    return rounded_figures(result.estimate, result.interval)
+
+
+def return_period(measure: Measure, estimate: float | None) -> float | None:
+    """1 over the chance of exceeding the threshold or the VaR."""
+    if isinstance(measure, AtLevel):
+        return 1 / measure.tail()
+    return 1 / estimate if measure.kind == "tail_probability" and estimate else None

@@ -1,0 +1,34 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bigjump
+
+COUNTS = np.arange(400)
+FAMILIES = [
+    (bigjump.Fixed(n=7), stats.randint(7, 8)),
+    (bigjump.Poisson(mean=3.5), stats.poisson(3.5)),
+    (bigjump.Geometric(p=0.3, start=0), stats.geom(0.3, loc=-1)),
+    (bigjump.Geometric(p=0.3, start=1), stats.geom(0.3)),
+    (bigjump.NegativeBinomial(mean=6, size=2.5), stats.nbinom(2.5, 2.5 / 8.5)),
+    (bigjump.Binomial(n=30, p=0.2), stats.binom(30, 0.2)),
+    (bigjump.Table(probabilities=[0.2, 0, 0.5, 0.3]), stats.rv_discrete(values=([0, 2, 3], [0.2, 0.5, 0.3]))),
+]
+
+
+@pytest.mark.parametrize("keep", [1, 0.4])
+@pytest.mark.parametrize(("frequency", "truth"), FAMILIES, ids=[f.family for f, _ in FAMILIES])
+def test_thinned_counts_agree_with_scipy(frequency, truth, keep):
+    count, rng = frequency.thinned(keep), np.random.default_rng(0)
+    pmf = stats.binom.pmf(COUNTS[:, None], COUNTS, keep) @ truth.pmf(COUNTS)
+    assert np.exp(count.log_pmf(COUNTS[1:60])) == pytest.approx(pmf[1:60], rel=1e-9, abs=1e-200)
+    assert count.expected() == pytest.approx(COUNTS @ pmf)
+    assert count.any_claim_exceeds(0.1) == pytest.approx(1 - pmf @ 0.9**COUNTS)
+    assert count.any_claim_exceeds(1e-200) == pytest.approx(1e-200 * (COUNTS @ pmf), rel=1e-9, abs=0)
+
+    tilted = COUNTS * pmf * 1.1 ** (COUNTS - 1)
+    assert np.exp(count.log_slope(np.log([1.1]))) == pytest.approx(tilted.sum())
+    assert count.mean_others(np.log([1.1])) == pytest.approx(tilted @ (COUNTS - 1) / tilted.sum())
+    for drawn, law in [(count.draw(rng, 50_000), pmf), (count.draw_others(rng, np.log(1.1), 50_000) + 1, tilted)]:
+        gaps = np.cumsum(np.bincount(drawn, minlength=400) / len(drawn) - law / law.sum())
+        assert np.abs(gaps).max() < stats.kstwo.isf(1e-6, len(drawn))

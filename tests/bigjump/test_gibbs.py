@@ -1,0 +1,94 @@
+import numpy as np
+import pytest
+from scipy import stats
+
+import bigjump
+from bigjump import chains
+from bigjump.kernels import gibbs
+from bigjump.problem import Problem
+from tests.truth.cases import CASES, PAPER, holds_for, run
+
+STATES = 6000
+MODELS = {
+    "fixed": ({"family": "fixed", "n": 4}, stats.randint(4, 5), {}),
+    "geometric": ({"family": "geometric", "p": 0.25, "start": 1}, stats.geom(0.25), {}),
+    "poisson": ({"family": "poisson", "mean": 3}, stats.poisson(3), {}),
+    "limit": ({"family": "poisson", "mean": 4}, stats.poisson(4), {"limit": 5}),
+}
+THRESHOLD = 12.0
+
+
+def target_for(frequency, severity):
+    request = {"model": {"frequency": frequency, "severity": severity}}
+    request = bigjump.Request(**request, measures=[bigjump.TailProbability(threshold=THRESHOLD)])
+    return chains.make_target(Problem.of(request, 0), THRESHOLD, 1e-3, by_excess=False)
+
+
+def by_rejection(rng, count, limit):
+    states = []
+    while len(states) < STATES:
+        counts = count.rvs(20_000, random_state=rng)
+        claims = np.minimum(rng.pareto(1.5, counts.sum()), limit)
+        states += [state for state in np.split(claims, np.cumsum(counts)[:-1]) if state.sum() > THRESHOLD]
+    return states[:STATES]
+
+
+def smallest_p_value(name, spoil=lambda target: target):
+    """Sweep exact draws of the conditional law, and compare them with other exact draws."""
+    (frequency, count, terms), rng = MODELS[name], np.random.default_rng(0)
+    target = spoil(target_for(frequency, {"family": "lomax", "shape": 1.5} | terms))
+    starts, others = (by_rejection(rng, count, terms.get("limit", np.inf)) for _ in range(2))
+    swept = np.array([chains.run(rng, target, start, np.array([3]))[0] for start in starts])
+    assert np.mean(swept[:, gibbs.TOTAL] != [start.sum() for start in starts]) > 0.99  # the chain did move
+    pairs = [(gibbs.COUNT, len), (gibbs.TOTAL, np.sum), (gibbs.LARGEST, np.max)]
+    return min(stats.ks_2samp(swept[:, column], [f(s) for s in others], method="asymp").pvalue for column, f in pairs)
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_a_sweep_leaves_the_conditional_law_invariant(name):
+    assert smallest_p_value(name) > 1e-4
+
+
+def test_a_sampler_that_favours_large_counts_fails_that_test():
+    wrong = target_for({"family": "geometric", "p": 0.22, "start": 1}, {"family": "lomax", "shape": 1.5})
+    assert smallest_p_value("geometric", lambda target: target._replace(at_least=wrong.at_least)) < 1e-4
+
+
+def test_a_sampler_that_conditions_a_claim_wrongly_fails_that_test():
+    wrong = target_for(MODELS["fixed"][0], {"family": "lomax", "shape": 1.55})
+    assert smallest_p_value("fixed", lambda target: target._replace(survival=wrong.survival)) < 1e-4
+
+
+@pytest.mark.parametrize("case", PAPER, ids=lambda case: case["id"])
+def test_the_papers_cases_at_a_tenth_of_its_batch_size(case):
+    result = run(case, method="gibbs", batches=case["paper"]["batches"], batch_size=case["paper"]["batch_size"] // 10)
+    assert result.verdict == "reliable"
+    assert holds_for(case, result)
+    assert result.diagnostics.p_max <= result.interval[0] < result.interval[1]
+    assert result.diagnostics.r_hat < 1.05
+
+
+def test_table_2_is_not_reproduced_with_its_bias():
+    case = CASES["table2-row1"]
+    assert run(case, method="gibbs", relative_error=0.005).interval[1] < case["paper"]["mcmc"] * 0.97
+
+
+def test_the_interval_keeps_a_width_when_no_sweep_misses():
+    result = run(CASES["below-fft-floor"], method="gibbs", batches=4, batch_size=1000)
+    assert result.diagnostics.big_jump_fraction == 1
+    assert result.interval[0] == result.estimate == result.diagnostics.p_max
+    assert result.interval[1] > result.estimate * (1 + 3 / 4000)
+
+
+@pytest.mark.parametrize("name", ["policy-limit", "many-claims", "light-tail"])
+def test_it_is_unreliable_where_no_single_claim_causes_the_event(name):
+    result = run(CASES[name], method="gibbs", max_cpu_seconds=1.5)
+    assert result.verdict == "unreliable"
+    assert any(w.code in ("too_few_hits", "chains_disagree") and "auto" in w.message for w in result.warnings)
+
+
+@pytest.mark.parametrize("name", ["stop-loss-lomax", "stop-loss-infinite-variance", "stop-loss-oprisk"])
+def test_the_papers_estimator_of_an_expectation(name):
+    result = run(CASES[name], method="gibbs", relative_error=0.003)
+    assert (result.method, result.verdict) == ("gibbs", "reliable")
+    assert holds_for(CASES[name], result)

@@ -1,0 +1,109 @@
+import json
+
+import numpy as np
+import pytest
+from hypothesis import HealthCheck, given, reject, settings
+from hypothesis import strategies as st
+
+import bigjump
+from tests.truth.cases import ask
+from tests.truth.random_models import random_frequency, simple_severity
+
+
+def magnitudes(low, high):
+    return st.floats(low, high).map(lambda power: 10.0**power)
+
+
+def family(name, **fields):
+    return st.fixed_dictionaries({"family": st.just(name)} | fields)
+
+
+AMOUNTS = magnitudes(-2, 4) | magnitudes(-99, 99)
+SHAPES = magnitudes(-0.7, 1) | magnitudes(-3, 6)
+SIMPLE = st.one_of(
+    *(family(name, shape=SHAPES, scale=AMOUNTS) for name in ("lomax", "weibull", "loglogistic", "gamma")),
+    *(family(name, scale=AMOUNTS) for name in ("exponential", "levy")),
+    family("pareto", shape=SHAPES, minimum=AMOUNTS),
+    family("gpd", xi=st.floats(-3, 3) | st.floats(-1000, 1000), scale=AMOUNTS, location=st.just(0) | AMOUNTS),
+    family("lognormal", mu=st.floats(-200, 200), sigma=magnitudes(-6, 1)),
+    family("burr", shape1=SHAPES, shape2=SHAPES, scale=AMOUNTS),
+    family("empirical", values=st.lists(st.just(0) | AMOUNTS, min_size=1, max_size=5)),
+)
+LOSSES = st.one_of(
+    SIMPLE,
+    family(
+        "mixture",
+        components=st.tuples(
+            *(st.fixed_dictionaries({"weight": st.just(w), "severity": SIMPLE}) for w in (0.999, 0.001))
+        ),
+    ),
+    family("spliced", body=SIMPLE, tail=SIMPLE, threshold=AMOUNTS, tail_weight=st.floats(1e-9, 0.99)),
+)
+SEVERITIES = st.builds(
+    dict.__or__, LOSSES, st.fixed_dictionaries({}, optional={"deductible": AMOUNTS, "limit": AMOUNTS})
+)
+MEANS = st.just(0) | magnitudes(-4, 2) | magnitudes(-300, 0)
+FREQUENCIES = st.one_of(
+    family("fixed", n=st.integers(0, 50)),
+    family("poisson", mean=MEANS),
+    family("geometric", p=st.floats(0.02, 1), start=st.integers(0, 1)),
+    family("negative_binomial", mean=MEANS, size=magnitudes(-1, 9)),
+    family("binomial", n=st.integers(0, 100), p=st.floats(0, 1)),
+    family("table", probabilities=st.sampled_from([[1], [0, 0, 1], [0.5, 0.25, 0, 0.25], [1, 0, 0, 1e-200]])),
+)
+MODELS = st.one_of(
+    *[st.fixed_dictionaries({"frequency": FREQUENCIES, "severity": SEVERITIES})] * 4,
+    st.fixed_dictionaries({"kind": st.just("ruin"), "severity": SEVERITIES, "loading": magnitudes(-1, 12)}),
+    st.fixed_dictionaries({"kind": st.just("queue"), "service_time": SEVERITIES, "arrival_rate": AMOUNTS}),
+)
+MEASURES = st.one_of(
+    st.fixed_dictionaries({"kind": st.sampled_from(["tail_probability", "stop_loss"]), "threshold": AMOUNTS}),
+    st.fixed_dictionaries({"kind": st.sampled_from(["var", "tvar"]), "level": st.floats(0, 1)}),
+)
+REQUESTS = st.fixed_dictionaries(
+    {
+        "model": MODELS,
+        "measures": st.tuples(MEASURES),
+        "method": st.sampled_from(["auto", "auto", "gibbs", "importance", "crude"]),
+        "seed": st.just(0),
+    }
+)
+BUDGETS = st.sampled_from([{"batches": 1, "batch_size": 1}, {"batches": 2, "batch_size": 500}, {"relative_error": 0.2}])
+
+
+def check_is_sound(request):
+    try:
+        result = bigjump.estimate(request | {"max_cpu_seconds": 0.5}).results[0]
+    except bigjump.InvalidRequestError:
+        reject()
+    json.dumps(result.model_dump(), allow_nan=False)
+    assert result.verdict == "reliable" or result.warnings
+    if result.estimate is None:
+        assert result.verdict == "unreliable"
+        return
+    low, high = result.interval
+    assert 0 <= low <= result.estimate <= high
+    assert low < high or result.method == "exact"
+    if result.measure.kind == "tail_probability" and result.estimate:
+        assert result.diagnostics.p_max * (1 - 1e-12) <= low <= high <= 1
+
+
+@settings(max_examples=150, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+@given(REQUESTS, BUDGETS)
+def test_any_valid_request_gives_finite_numbers_within_their_bounds(request, budget):
+    check_is_sound(request | budget)
+
+
+@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("factor", [2.0**40, 1e-7])
+def test_scaling_claims_and_threshold_together_changes_nothing(seed, factor):
+    def estimate(scale):
+        rng = np.random.default_rng(seed)
+        frequency, severity = random_frequency(rng, most=30), simple_severity(rng, scale)
+        return ask(frequency, severity, "tail_probability", 60 * scale, batches=2, batch_size=4000)
+
+    plain, scaled = estimate(1), estimate(factor)
+    # Rounding can send the two pilots different ways, so they may differ as two seeds would.
+    widths = [result.interval[1] - result.interval[0] for result in (plain, scaled)]
+    assert abs(plain.estimate - scaled.estimate) <= 2.3 * np.hypot(*widths) / 2 + 1e-12 * plain.estimate
+    assert scaled.diagnostics.p_max == pytest.approx(plain.diagnostics.p_max, rel=1e-9, abs=0)

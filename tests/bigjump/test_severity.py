@@ -1,0 +1,109 @@
+import math
+
+import mpmath as mp
+import numpy as np
+import pytest
+
+import bigjump
+from bigjump import tables
+from bigjump.schema.composite import SEVERITIES
+
+mp.mp.dps = 150
+
+
+def lognormal(mu, sigma):
+    return lambda x: mp.ncdf((mu - mp.log(x)) / sigma)
+
+
+def gamma(shape, scale):
+    return lambda x: mp.gammainc(shape, x / scale, mp.inf, regularized=True)
+
+
+def spliced(x):
+    body, tail = gamma(2, 1), lambda y: (1 + y) ** -mp.mpf(1.5)
+    return 0.1 * tail(x) / tail(mp.mpf(3)) if x >= 3 else 0.1 + 0.9 * (body(x) - body(3)) / (1 - body(3))
+
+
+MIXTURE = bigjump.Mixture(
+    components=[
+        {"weight": 0.75, "severity": bigjump.Gamma(shape=3)},
+        {"weight": 0.25, "severity": bigjump.Lognormal(mu=4, sigma=0.5)},
+    ]
+)
+FORMULAS = [
+    (bigjump.Lomax(shape=2, scale=3), lambda x: (1 + x / 3) ** -2),
+    (bigjump.Lomax(shape=0.4), lambda x: (1 + x) ** -mp.mpf(0.4)),
+    (bigjump.Pareto(shape=1.5, minimum=7), lambda x: (x / 7) ** -mp.mpf(1.5)),
+    (bigjump.GeneralizedPareto(xi=0.5, scale=2, location=10), lambda x: (1 + (x - 10) / 4) ** -2),
+    (bigjump.GeneralizedPareto(xi=0, scale=2), lambda x: mp.exp(-x / 2)),
+    (bigjump.GeneralizedPareto(xi=1e-12), lambda x: (1 + 1e-12 * x) ** (-1 / mp.mpf(1e-12))),
+    (bigjump.GeneralizedPareto(xi=-1 / 32, scale=2), lambda x: (1 - x / 64) ** 32),
+    (bigjump.Lognormal(mu=1, sigma=2), lognormal(1, 2)),
+    (bigjump.Lognormal(mean=5, cv=2), lognormal(mp.log(5) - mp.log(5) / 2, mp.sqrt(mp.log(5)))),
+    (bigjump.Weibull(shape=0.3, scale=2), lambda x: mp.exp(-((x / 2) ** mp.mpf(0.3)))),
+    (bigjump.Weibull(shape=4), lambda x: mp.exp(-(x**4))),
+    (bigjump.Burr(shape1=1.2, shape2=1.8, scale=5), lambda x: (1 + (x / 5) ** mp.mpf(1.8)) ** -mp.mpf(1.2)),
+    (bigjump.LogLogistic(shape=2), lambda x: 1 / (1 + x**2)),
+    (bigjump.Gamma(shape=0.2, scale=3), gamma(mp.mpf(0.2), 3)),
+    (bigjump.Gamma(shape=40), gamma(40, 1)),
+    (bigjump.Exponential(scale=5), lambda x: mp.exp(-x / 5)),
+    (bigjump.Levy(scale=2), lambda x: mp.erf(mp.sqrt(1 / x))),
+    (MIXTURE, lambda x: 0.75 * gamma(3, 1)(x) + 0.25 * lognormal(4, 0.5)(x)),
+    (
+        bigjump.Spliced(body=bigjump.Gamma(shape=2), tail=bigjump.Lomax(shape=1.5), threshold=3, tail_weight=0.1),
+        spliced,
+    ),
+]
+TAILS = np.append([0.999, 0.9, 0.5, 0.2], 10.0 ** -np.arange(2, 101, 7))
+each_formula = pytest.mark.parametrize(("severity", "formula"), FORMULAS, ids=[s.family for s, _ in FORMULAS])
+
+
+def claim_of(severity):
+    return bigjump.Compound(frequency=bigjump.Fixed(n=1), severity=severity).terms()[1]
+
+
+def test_every_continuous_family_has_a_formula_here():
+    assert {severity.family for severity, _ in FORMULAS} | {"empirical"} == set(SEVERITIES)
+
+
+@each_formula
+def test_sf_and_isf_agree_with_mpmath_down_to_1e_minus_100(severity, formula):
+    assert TAILS[-1] == pytest.approx(1e-100, abs=0)
+    for tail, x in zip(TAILS, severity.isf(TAILS), strict=True):
+        assert abs(float(severity.sf(x)) / formula(mp.mpf(x)) - 1) < 1e-9
+        assert formula(mp.mpf(x) * (1 - mp.mpf(1e-9))) > tail > formula(mp.mpf(x) * (1 + mp.mpf(1e-9)))
+
+
+@each_formula
+def test_the_kernels_tables_agree_with_mpmath(severity, formula):
+    claim, rng = claim_of(severity), np.random.default_rng(0)
+    tails = np.append(rng.uniform(size=15), 10 ** -rng.uniform(0, 100, 15))
+    claims = tables.evaluate(claim.quantile, tails)
+    for tail, x, tabulated in zip(tails, claims, tables.evaluate(claim.survival, claims), strict=True):
+        assert abs(tabulated / formula(mp.mpf(x)) - 1) < 1e-9
+        below, above = (formula(mp.mpf(x) * (1 + side * mp.mpf(1e-9))) for side in (-1, 1))
+        assert below * (1 + 1e-9) > tail > above * (1 - 1e-9)
+
+
+def test_empirical_values_are_atoms_and_are_drawn_exactly():
+    severity = bigjump.Empirical(values=[0.3, 0.1, 7, 0.3])
+    assert severity.sf([0, 0.1, 0.2, 0.3, 7]).tolist() == [1, 0.75, 0.75, 0.25, 0]
+    tails = np.array([1e-200, 0.2499, 0.25, 0.7499, 0.75, 0.9999])
+    expected = [7, 7, 0.3, 0.3, 0.1, 0.1]
+    assert severity.isf(tails).tolist() == tables.evaluate(claim_of(severity).quantile, tails).tolist() == expected
+
+
+@pytest.mark.parametrize(
+    ("severity", "x", "premium"),
+    [
+        (bigjump.Lomax(shape=1.01), 0, 100),
+        (bigjump.Lomax(shape=3), 1e50, 0.5e-100),
+        (bigjump.Exponential(), 200, math.exp(-200)),
+        (bigjump.Exponential(deductible=5, limit=2), 1, math.exp(-1) - math.exp(-2)),
+        (bigjump.Lognormal(mu=0, sigma=5), 0, math.exp(12.5)),
+        (bigjump.Empirical(values=[1, 2, 6]), 1.5, 5 / 3),
+        (bigjump.Pareto(shape=2, minimum=4), 1, 7),
+    ],
+)
+def test_the_stop_loss_of_one_claim(severity, x, premium):
+    assert float(claim_of(severity).stop_loss(np.array(float(x)))) == pytest.approx(premium, rel=1e-9, abs=0)

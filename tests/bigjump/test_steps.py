@@ -1,0 +1,118 @@
+"""Budgets, seeds, and the steps that the library and the workers share."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+
+import bigjump
+from bigjump import steps
+from bigjump.budget import BATCH_WORK
+from bigjump.kernels.stream import load, next_bits, stream_from
+from bigjump.records import Summary
+from tests.truth.cases import CASES, holds_for, numbers, run
+
+CASE = CASES["table1-row1"]
+METHODS = ["guided", "gibbs", "importance", "crude"]
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_fixed_budget_is_spent_exactly(method):
+    result = run(CASE, method=method, batches=40, batch_size=5003)
+    diagnostics = result.diagnostics
+    assert (result.method, result.verdict, diagnostics.batches, diagnostics.samples) == (
+        method,
+        "reliable",
+        40,
+        200_120,
+    )
+    assert holds_for(CASE, result)
+    assert 0.5 < diagnostics.batch_std / np.sqrt(40) / result.standard_error < 1.6
+    assert 1 < len(diagnostics.trace) <= 200
+    assert (diagnostics.trace[-1].estimate, diagnostics.trace[-1].interval) == (result.estimate, result.interval)
+
+
+@pytest.mark.parametrize("method", METHODS)
+def test_a_relative_error_is_reached(method):
+    result = run(CASES["table2-row1"], method=method, relative_error=0.008)
+    assert result.verdict == "reliable"
+    assert result.relative_error <= 0.008
+    assert holds_for(CASES["table2-row1"], result)
+
+
+def test_running_out_of_time_is_imprecise_and_says_so():
+    result = run(CASE, relative_error=1e-9, max_cpu_seconds=0.5)
+    assert (result.verdict, [warning.code for warning in result.warnings]) == ("imprecise", ["time_limit"])
+    assert holds_for(CASE, result)
+
+
+def test_a_higher_confidence_gives_a_wider_interval():
+    narrow, wide = (run(CASE, batches=2, batch_size=20_000, confidence=level) for level in (0.8, 0.999))
+    assert (
+        wide.interval[0] < narrow.interval[0] < narrow.estimate == wide.estimate < narrow.interval[1] < wide.interval[1]
+    )
+
+
+def test_the_echoed_request_reproduces_the_result_and_another_seed_does_not():
+    first = bigjump.estimate({"model": CASE["model"], "measures": [CASE["measure"]]})
+    echo = first.model_dump(mode="json")["request"]
+    assert 0 <= echo["seed"] < 2**53
+    assert numbers(bigjump.estimate(echo).results) == numbers(first.results)
+    assert bigjump.estimate(echo | {"seed": echo["seed"] ^ 1}).results[0].estimate != first.results[0].estimate
+
+
+def test_typed_objects_and_dicts_are_the_same_request():
+    model = bigjump.Compound(frequency=bigjump.Fixed(n=5), severity=bigjump.Lomax(shape=2))
+    request = bigjump.Request(model=model, measures=[bigjump.TailProbability(threshold=25)], seed=1)
+    assert numbers(bigjump.estimate(request).results) == numbers([run(CASE)])
+
+
+@pytest.mark.parametrize("name", ["table1-row1", "policy-limit-var"])
+def test_batches_may_run_in_any_order_and_pass_through_json(name):
+    case = CASES[name]
+    request = bigjump.Request(model=case["model"], measures=[case["measure"]], seed=1, relative_error=2e-4)
+    summaries = []
+    while batches := steps.plan(request, 0, summaries):
+        done = [steps.run(request, 0, b, None if b.basis is None else summaries[b.basis]) for b in reversed(batches)]
+        summaries += [Summary.model_validate_json(summary.model_dump_json()) for summary in reversed(done)]
+    assert len(summaries) > 3
+    result, _ = steps.merge(request, 0, summaries, finished=True)
+    assert numbers([result]) == numbers([run(case, relative_error=2e-4)])
+    assert holds_for(case, result)
+
+
+def test_a_large_batch_is_cut_into_short_tasks():
+    request = bigjump.Request(
+        model=CASE["model"], measures=[CASE["measure"]], method="crude", batches=2, batch_size=10**11
+    )
+    batches = steps.plan(request.completed(), 0, [])
+    assert len(batches) < 100
+    assert max(batch.work for batch in batches) <= 1.001 * BATCH_WORK
+
+
+def test_the_kernels_generator_is_numpys_sfc64():
+    stream, reference = stream_from(np.random.default_rng(0)), np.random.SFC64()
+    reference.state = reference.state | {"state": {"state": stream.copy()}}
+    for expected in reference.random_raw(100):
+        state, bits = next_bits(tuple(np.uint64(word) for word in load(stream)))
+        stream[:] = state
+        assert bits == expected
+
+
+def test_no_request_compiles_anything_after_the_warm_up():
+    program = """
+from bigjump.warm_up import warm_up
+from numba.core.dispatcher import Dispatcher
+from tests.truth.cases import CASES, run
+import gc
+warm_up()
+kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
+before = [len(kernel.signatures) for kernel in kernels]
+for name in ("layer", "ruin-textbook", "small-book-tvar", "policy-limit-var", "stop-loss-lomax", "heavy-traffic"):
+    run(CASES[name], relative_error=0.2)
+for method in ("gibbs", "crude", "importance"):
+    run(CASES["table1-row1"], method=method, relative_error=0.2)
+assert sum(before) > 10 and before == [len(kernel.signatures) for kernel in kernels]
+"""
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -1,0 +1,68 @@
+import json
+
+import pytest
+from playwright.sync_api import expect, sync_playwright
+
+from tests.conftest import program_or_skip
+from tests.stack import ENDLESS, EXAMPLE
+
+expect.set_options(timeout=60_000)
+
+
+@pytest.fixture
+def page(keyed_service):
+    """A phone-sized page with a key. The test fails on any console error or request to another site."""
+    with sync_playwright() as playwright:
+        browser = playwright.chromium.launch(executable_path=program_or_skip("chromium"))
+        credentials = {"username": "", "password": "first-secret"}
+        page = browser.new_page(http_credentials=credentials, viewport={"width": 375, "height": 700})
+        page.errors, requested = [], []
+        page.on("console", lambda message: message.type == "error" and page.errors.append(message.text))
+        page.on("pageerror", lambda error: page.errors.append(str(error)))
+        page.on("request", lambda request: requested.append(request.url))
+        page.goto(keyed_service.address)
+        yield page
+        browser.close()
+    assert page.errors == []
+    assert [url for url in requested if not url.startswith((keyed_service.address, "data:"))] == []
+
+
+def fits(page):
+    return page.locator("html").evaluate("root => root.scrollWidth <= root.clientWidth")
+
+
+def test_run_an_example_by_keyboard_and_open_its_report(page):
+    page.get_by_label("Start from an example").select_option("operational-risk")
+    page.get_by_label("Start from an example").focus()
+    for key in ("Tab", "Tab", "Enter"):
+        page.keyboard.press(key)
+    expect(page.get_by_role("status")).to_contain_text("succeeded")
+    expect(page.locator("#results article").first).to_contain_text("VaR at 99.9% reliable")
+    expect(page.locator("#recent li").first).to_contain_text("Operational-risk capital succeeded")
+    assert fits(page)
+    page.get_by_role("link", name="Open the report").press("Enter")
+    expect(page.get_by_role("heading", level=1)).to_have_text("Operational-risk capital")
+    page.wait_for_load_state()
+    assert page.locator("img").evaluate_all("images => images.filter(image => image.naturalWidth).length") == 6
+    assert fits(page)
+
+
+def test_watch_a_job_converge_and_cancel_it(page):
+    page.get_by_label("Edit it as JSON").fill(json.dumps(ENDLESS | {"label": "<img src=x onerror=alert(1)>"}))
+    page.get_by_label("Edit it as JSON").press("Control+Enter")
+    expect(page.locator("#results svg")).to_be_visible()
+    page.get_by_role("button", name="Cancel", exact=True).click()
+    expect(page.get_by_role("status")).to_contain_text("<img src=x onerror=alert(1)>: canceled")
+    assert page.locator("img").count() == 0
+
+
+def test_an_error_names_its_field(page):
+    page.get_by_label("Edit it as JSON").fill(json.dumps(EXAMPLE | {"measures": [{"kind": "var", "level": 99.5}]}))
+    page.get_by_role("button", name="Run", exact=True).click()
+    expect(page.get_by_role("alert")).to_contain_text("/measures/0/level A level must lie")
+    assert "422" in page.errors.pop()  # Chromium logs every refused request
+
+
+def test_the_api_docs_need_no_internet(page):
+    page.get_by_role("link", name="API reference").click()
+    expect(page.get_by_text("Submit Job")).to_be_visible()

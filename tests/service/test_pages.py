@@ -1,0 +1,104 @@
+import csv
+import io
+import json
+import re
+import subprocess
+
+import pytest
+
+import bigjump
+from service.pages.report import render_report
+from service.pages.spreadsheet import results_csv
+from service.pages.wording import rounded_figures
+from tests.stack import BIGJUMP, EXAMPLE, free_port
+from tests.truth.cases import CASES
+
+HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> [red]:smile: \x1b[2J\nline two'
+
+
+def job_for(request, **fields):
+    document = {"id": "abc", "status": "succeeded", "version": "0.1.0", "error": None}
+    return document | bigjump.estimate(request).model_dump(mode="json") | fields
+
+
+def run_command(*arguments, stdin=None):
+    return subprocess.run([BIGJUMP, "run", *arguments], input=stdin, capture_output=True, text=True, check=False)
+
+
+@pytest.mark.parametrize(
+    ("estimate", "interval", "shown"),
+    [
+        (5853.06, (5848.9, 5857.2), ("5,853", "5,848 to 5,858")),
+        (5.34145e-4, (5.3352e-4, 5.3477e-4), ("5.341e-4", "5.335e-4 to 5.348e-4")),
+        (0.500091, (0.4985, 0.5017), ("0.5001", "0.4985 to 0.5017")),
+        (48882461.1, (48.81e6, 48.95e6), ("48,880,000", "48,810,000 to 48,950,000")),
+        (None, (0, 3.69e-4), ("none", "0 to 3.7e-4")),
+        (0.0, (0, 1e-300), ("0", "0 to 1e-300")),
+    ],
+)
+def test_figures_have_the_digits_that_their_error_supports(estimate, interval, shown):
+    assert rounded_figures(estimate, interval) == shown
+
+
+def test_the_report_is_whole_and_self_contained():
+    measures = [{"kind": "var", "level": 0.995}, {"kind": "tail_probability", "threshold": 2e8}]
+    job = job_for({"model": CASES["motor-spliced"]["model"], "measures": measures, "seed": 77, "label": HOSTILE})
+    page = render_report(job)
+    for text in ("VaR at 99.5%", "1 in 200", "(x/minimum)^-shape", "Weight 0.845", "exceedance curve", "seed of 77"):
+        assert text in page
+    assert page.count('src="data:image/svg+xml') == 3
+    assert "&lt;script&gt;" in page
+    assert "<script" not in page
+    assert "Content-Security-Policy" in page
+    assert not re.search(r'(src|href)="(?!data:)', page)
+
+
+@pytest.mark.parametrize(
+    ("case", "settings", "fields", "text"),
+    [
+        ("impossible", {}, {}, "no simulation"),
+        ("policy-limit", {"method": "gibbs"}, {}, "nothing to count"),
+        ("below-fft-floor", {"method": "crude", "batches": 2, "batch_size": 9}, {}, "0 of 18 samples"),
+        ("ruin-lomax", {}, {"status": "canceled"}, "was canceled"),
+        ("queue-lomax", {}, {"status": "running"}, "provisional"),
+        ("certain", {}, {"status": "queued", "results": []}, "no estimates"),
+        ("certain", {}, {"status": "failed", "results": [], "error": "It <broke>."}, "It &lt;broke&gt;."),
+    ],
+)
+def test_a_report_makes_sense_whatever_came_of_the_job(case, settings, fields, text):
+    job = job_for({"model": CASES[case]["model"], "measures": [CASES[case]["measure"]], "seed": 1} | settings, **fields)
+    page = render_report(job)
+    assert text in page
+    assert not re.search(r"\b(None|nan|inf)\b", re.sub(r'src="[^"]*"', "", page))
+    assert len(results_csv(job).splitlines()) == 2
+
+
+@pytest.mark.parametrize("label", [HOSTILE, "+1", "-1", "@x", "\t=1", " =1"])
+def test_a_label_is_never_a_formula(label):
+    job = job_for(EXAMPLE | {"label": label, "method": "crude", "batches": 1, "batch_size": 100_000})
+    text = results_csv(job)
+    [row] = csv.DictReader(io.StringIO(text.removeprefix("\ufeff")))
+    assert text.startswith("\ufeffkind,")
+    assert row["label"].startswith("'")
+    assert float(row["estimate"]) == job["results"][0]["estimate"]
+
+
+def test_run_prints_a_table_with_the_label_as_text_and_writes_a_report(tmp_path):
+    (tmp_path / "request.json").write_text(json.dumps(EXAMPLE | {"label": HOSTILE}), encoding="utf-16")
+    done = run_command(tmp_path / "request.json", "--report", tmp_path / "report.html")
+    assert (done.returncode, done.stderr) == (0, "")
+    assert "[red]:smile: \\x1b[2J\\nline two" in done.stdout
+    assert re.search(r"P\(S > 100\) +5\.3\d+e-4 +5\.3\d+e-4 to 5\.3\d+e-4 +reliable", done.stdout)
+    assert "P(S &gt; 100)" in (tmp_path / "report.html").read_text()
+
+
+def test_run_names_what_went_wrong(tmp_path):
+    for arguments, stdin, code, cause in [
+        ([tmp_path / "absent.json"], None, 2, "No such file"),
+        (["-"], json.dumps(EXAMPLE | {"seed": "1,5"}), 2, "/seed: Cannot read '1,5'"),
+        (["-", "--url", f"http://127.0.0.1:{free_port()}"], json.dumps(EXAMPLE), 1, "Cannot reach"),
+    ]:
+        done = run_command(*arguments, stdin=stdin)
+        assert (done.returncode, done.stdout) == (code, "")
+        assert cause in done.stderr
+        assert "Traceback" not in done.stderr

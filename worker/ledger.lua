@@ -1,0 +1,245 @@
+#!lua flags=allow-oom
+-- Every change to the ledger, each atomic. ARGV is an operation's name, then its arguments.
+-- A full store must still finish and delete jobs, hence the flag; submit is told when to refuse.
+-- docs/architecture.md lists the keys.
+
+local FORMAT = 1
+local QUANTUM = 0.25 -- seconds of work that a job may take before another has its turn
+local LATENCY_BOUNDS = {0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 1800}
+
+local call = redis.call
+local time = call('TIME')
+local now = time[1] + time[2] / 1e6
+local timestamp = string.format('%.6f', now)
+
+local function key(...) return 'bigjump:' .. table.concat({...}, ':') end
+local function field(id, name) return call('HGET', key('job', id), name) end
+local function work(id, name) return call('HGET', key('work', id), name) end
+local function count(name, by) return call('HINCRBY', key('counters'), name, by) end
+local function touch(id) call('HINCRBY', key('job', id), 'revision', 1) end
+
+local function unfinished(id)
+  local status = field(id, 'status')
+  return status == 'queued' or status == 'running'
+end
+
+local function set_status(id, status)
+  local owner, old = field(id, 'owner'), field(id, 'status')
+  if old then
+    call('ZREM', key('jobs', owner, old), id)
+    count('jobs:' .. old, -1)
+  end
+  if status then
+    call('ZADD', key('jobs', owner, status), field(id, 'sequence'), id)
+    call('HSET', key('job', id), 'status', status)
+    count('jobs:' .. status, 1)
+    touch(id)
+  end
+end
+
+-- Jobs take turns by the work that they have had. One that has been idle joins at the present turn.
+local function enter(id)
+  local used = math.max(tonumber(work(id, 'used') or 0), tonumber(call('GET', key('turn')) or 0))
+  call('HSET', key('work', id), 'used', used)
+  call('ZADD', key('ready'), math.floor(used), id)
+end
+
+-- An item is "measure:index" for a batch, or "measure:review" to merge and plan.
+local function push(id, item, side)
+  count('waiting', 1)
+  if call(side, key('items', id), item) == 1 then enter(id) end
+end
+
+local function ask_review(id, measure)
+  local work_key = key('work', id)
+  call('HSET', work_key, 'asked:' .. measure, timestamp)
+  push(id, measure .. ':review' .. call('HINCRBY', work_key, 'reviews', 1), 'LPUSH')
+end
+
+local function finish(id, status, reason)
+  set_status(id, status)
+  call('HSET', key('job', id), 'finished_at', timestamp)
+  if reason then call('HSET', key('job', id), 'error', reason) end
+  count('waiting', 0 - call('LLEN', key('items', id)))
+  call('UNLINK', key('work', id), key('items', id))
+  call('ZREM', key('ready'), id)
+  call('ZADD', key('ended'), timestamp, id)
+
+  local seconds = now - field(id, 'created_at')
+  count('ended:' .. status, 1)
+  call('HINCRBYFLOAT', key('counters'), 'latency_sum', seconds)
+  for _, bound in ipairs(LATENCY_BOUNDS) do count('latency:' .. bound, seconds <= bound and 1 or 0) end
+end
+
+local function remove(id)
+  if unfinished(id) then finish(id, 'canceled') end
+  local owner, idempotency = field(id, 'owner'), field(id, 'idempotency')
+  if owner then
+    set_status(id, nil)
+    call('ZREM', key('jobs', owner), id)
+    if idempotency ~= '' then call('DEL', key('idempotency', owner, idempotency)) end
+  end
+  call('ZREM', key('ended'), id)
+  call('UNLINK', key('job', id))
+end
+
+local function end_lease(id, item) return call('ZREM', key('leases'), id .. '/' .. item) == 1 end
+
+local function is_needed(id, item)
+  return unfinished(id) and not work(id, 'done:' .. item:match('^%d+'))
+    and call('HEXISTS', key('work', id), 'summary:' .. item) == 0
+end
+
+local function retry(id, item, reason, max_attempts)
+  if not end_lease(id, item) or not is_needed(id, item) then return 'dropped' end
+  local attempts = call('HINCRBY', key('work', id), 'attempts:' .. item, 1)
+  if attempts >= tonumber(max_attempts) then
+    finish(id, 'failed', 'Measure ' .. item:match('^%d+') .. ' failed ' .. attempts .. ' times: ' .. reason)
+    return 'failed'
+  end
+  count('retries', 1)
+  push(id, item, 'LPUSH')
+  return 'retried'
+end
+
+local operations = {}
+
+function operations.submit(id, owner, request, label, measures, version, idempotency, fingerprint, cap, full)
+  local known = idempotency ~= '' and call('GET', key('idempotency', owner, idempotency))
+  local function reply(outcome, job) return {outcome, job, call('HGETALL', key('job', job))} end
+  if known then return reply(field(known, 'fingerprint') == fingerprint and 'repeated' or 'conflict', known) end
+  if full == '1' then return reply('full', '') end
+  if call('ZCARD', key('jobs', owner, 'queued')) + call('ZCARD', key('jobs', owner, 'running')) >= tonumber(cap) then
+    return reply('too_many', '')
+  end
+  local sequence = count('submitted', 1)
+  call('HSET', key('job', id), 'format', FORMAT, 'owner', owner, 'sequence', sequence, 'request', request,
+    'label', label, 'measures', measures, 'version', version, 'created_at', timestamp, 'batches_done', 0,
+    'fraction', 0, 'idempotency', idempotency, 'fingerprint', fingerprint)
+  call('ZADD', key('jobs', owner), sequence, id)
+  if idempotency ~= '' then call('SET', key('idempotency', owner, idempotency), id) end
+  set_status(id, 'queued')
+  for measure = measures - 1, 0, -1 do ask_review(id, measure) end
+  return reply('created', id)
+end
+
+function operations.cancel(id, owner)
+  if field(id, 'owner') ~= owner then return 0 end
+  if unfinished(id) then finish(id, 'canceled') end
+  return 1
+end
+
+function operations.delete(id, owner)
+  if field(id, 'owner') ~= owner then return 0 end
+  remove(id)
+  return 1
+end
+
+function operations.claim(lease_seconds, version, work_a_second)
+  while true do
+    local first = call('ZRANGE', key('ready'), 0, 0, 'WITHSCORES')
+    local id = first[1]
+    if not id then return nil end
+    local item = call('LPOP', key('items', id))
+    if call('LLEN', key('items', id)) == 0 then call('ZREM', key('ready'), id) end
+    if item then count('waiting', -1) end
+    if item and is_needed(id, item) then
+      local batch = work(id, 'batch:' .. item)
+      local seconds = 0.003 + (batch and cjson.decode(batch).work / work_a_second or 0)
+      local used = call('HINCRBYFLOAT', key('work', id), 'used', seconds / QUANTUM)
+      call('SET', key('turn'), first[2])
+      call('ZADD', key('ready'), 'XX', math.floor(used), id)
+      call('ZADD', key('leases'), now + lease_seconds, id .. '/' .. item)
+      if field(id, 'status') == 'queued' then
+        set_status(id, 'running')
+        call('HSET', key('job', id), 'started_at', timestamp, 'version', version)
+      end
+      return {id, item, batch or ''}
+    end
+  end
+end
+
+function operations.renew(id, item, lease_seconds)
+  return call('ZADD', key('leases'), 'XX', now + lease_seconds, id .. '/' .. item)
+end
+
+-- A batch may run more than once, but only its first summary counts.
+function operations.commit(id, item, summary, cpu_seconds, max_cpu_seconds)
+  end_lease(id, item)
+  if not is_needed(id, item) then return 0 end
+  local work_key, measure = key('work', id), item:match('^%d+')
+  call('HSET', work_key, 'summary:' .. item, summary)
+  call('HINCRBY', key('job', id), 'batches_done', 1)
+  count('batches', 1)
+  touch(id)
+  local spent = tonumber(call('HINCRBYFLOAT', work_key, 'cpu:' .. measure, cpu_seconds))
+  local round_over = call('HINCRBY', work_key, 'committed:' .. measure, 1) == tonumber(work(id, 'planned:' .. measure))
+  -- A long job has more summaries to merge, so it shows its progress less often.
+  local stale = now - work(id, 'asked:' .. measure) > 0.5 + spent / 100
+  if round_over or stale or spent >= tonumber(max_cpu_seconds) then ask_review(id, measure) end
+  return 1
+end
+
+-- Store the result of the first `seen` batches, and the next round if they were all that had been planned.
+function operations.publish(id, item, seen, result, fraction, done, ...)
+  end_lease(id, item)
+  local job_key, work_key, measure = key('job', id), key('work', id), item:match('^%d+')
+  seen = tonumber(seen)
+  if not is_needed(id, item) or (done ~= '1' and seen <= tonumber(work(id, 'seen:' .. measure) or -1)) then
+    return 'stale'
+  end
+  local gain = math.max(fraction - (work(id, 'fraction:' .. measure) or 0), 0)
+  call('HINCRBYFLOAT', work_key, 'fraction:' .. measure, gain)
+  call('HINCRBYFLOAT', job_key, 'fraction', gain / field(id, 'measures'))
+  call('HSET', job_key, 'result:' .. measure, result)
+  call('HSET', work_key, 'seen:' .. measure, seen)
+  touch(id)
+  for position, batch in ipairs({...}) do
+    local batch_item = measure .. ':' .. (seen + position - 1)
+    call('HSET', work_key, 'batch:' .. batch_item, batch, 'planned:' .. measure, seen + position)
+    push(id, batch_item, 'RPUSH')
+  end
+  if done == '1' then
+    call('HSET', work_key, 'done:' .. measure, 1)
+    if call('HINCRBY', work_key, 'measures_done', 1) == tonumber(field(id, 'measures')) then
+      call('HSET', job_key, 'fraction', 1)
+      finish(id, 'succeeded')
+      return 'succeeded'
+    end
+  end
+  return 'stored'
+end
+
+operations.release = retry
+
+-- Safe in any number of processes. Its cost depends on what is overdue, not on what is stored.
+function operations.reconcile(max_attempts, retention_seconds)
+  local outcomes = {}
+  for _, lease in ipairs(call('ZRANGE', key('leases'), '-inf', timestamp, 'BYSCORE', 'LIMIT', 0, 200)) do
+    local id, item = lease:match('^(.+)/(.+)$')
+    table.insert(outcomes, {id, item, retry(id, item, 'its worker died or stopped answering.', max_attempts)})
+  end
+  for _, id in ipairs(call('ZRANGE', key('ended'), '-inf', now - retention_seconds, 'BYSCORE', 'LIMIT', 0, 200)) do
+    remove(id)
+  end
+  call('ZREMRANGEBYSCORE', key('workers'), '-inf', timestamp)
+  return outcomes
+end
+
+-- A worker is "name/processes", and counts as alive for the seconds given.
+function operations.heartbeat(worker, seconds) return call('ZADD', key('workers'), now + seconds, worker) end
+
+function operations.live_processes()
+  local processes = 0
+  for _, worker in ipairs(call('ZRANGE', key('workers'), '(' .. timestamp, '+inf', 'BYSCORE')) do
+    processes = processes + worker:match('%d+$')
+  end
+  return processes
+end
+
+function operations.missing_messages(queue)
+  local waiting = tonumber(call('HGET', key('counters'), 'waiting') or 0)
+  return math.min(waiting, math.max(operations.live_processes(), 1)) - call('LLEN', queue)
+end
+
+return operations[ARGV[1]](unpack(ARGV, 2))
