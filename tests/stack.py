@@ -102,7 +102,12 @@ class Client(httpx.Client):
     def __init__(self, url, key=None):
         headers = {"Authorization": f"Bearer {key}"} if key else {}
         super().__init__(
-            base_url=url, headers=headers, timeout=90, trust_env=False, limits=httpx.Limits(keepalive_expiry=2)
+            base_url=url,
+            headers=headers,
+            timeout=90,
+            trust_env=False,
+            verify=False,
+            limits=httpx.Limits(keepalive_expiry=2),
         )
 
     def submit(self, request, **headers):

@@ -27,6 +27,7 @@ from worker.ledger import UNFINISHED, Status
 MAX_WAIT_SECONDS = 60
 _log = logging.getLogger(__name__)
 _NO_JOB = documented(e404="No such job, or it belongs to another key.")
+_EVENT = {"type": "object", "required": ["data"], "properties": {"data": {"type": "string"}}}
 _REQUEST_BODY = {
     "required": True,
     "content": {
@@ -175,7 +176,8 @@ async def _events(store: Backend, owner: str, job_id: str) -> AsyncIterator[str]
 
 
 def _described(media_type: str, description: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"description": description, "content": {media_type: {"schema": {"type": "string"}}}}} | _NO_JOB
+    schema = _EVENT if media_type == "text/event-stream" else {"type": "string"}
+    return {200: {"description": description, "content": {media_type: {"schema": schema}}}} | _NO_JOB
 
 
 @router.get(

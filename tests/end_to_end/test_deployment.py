@@ -135,7 +135,8 @@ def test_a_thousand_jobs_from_fifty_clients(tmp_path):
             ids = [client.submit(request) for request in requests]
             replies = [client.get(f"/v1/jobs/{job_id}", headers={"Prefer": "wait=60"}) for job_id in ids]
             assert {reply.status_code for reply in replies} == {200}
-            return [client.finished(job_id) for job_id in ids]
+            pairs = zip(ids, (reply.json() for reply in replies), strict=True)
+            return [job if job["finished_at"] else client.finished(job_id) for job_id, job in pairs]
 
     with Service(tmp_path) as service, ThreadPoolExecutor(50) as threads:
         jobs = [job for some in threads.map(one_client, range(50)) for job in some]
@@ -144,6 +145,8 @@ def test_a_thousand_jobs_from_fifty_clients(tmp_path):
 
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_it_serves_a_job(tmp_path, source):
+    if source == "git" and not os.environ.get("BIGJUMP_TEST_EVERYTHING"):
+        pytest.skip("each install compiles the kernels again, so the second is left to CI")
     uv, copy = os.environ.get("BIGJUMP_UV") or program_or_skip("uv"), tmp_path / "source"
     for name in ("bigjump", "worker", "service", "examples"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))

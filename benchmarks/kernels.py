@@ -1,0 +1,90 @@
+"""The cost of a claim beside NumPy's, and how time and memory grow."""
+
+import statistics
+import time
+import tracemalloc
+from functools import partial
+
+import numpy as np
+
+from benchmarks import table
+from bigjump import Request, steps
+from bigjump.records import Batch
+
+RNG = np.random.default_rng(0)
+DRAWS, CLAIMS = 100_000, 4_000_000
+# Each family, NumPy's plain draw of it, and a rare threshold for n claims.
+FAMILIES = {
+    "Lomax(2)": ({"family": "lomax", "shape": 2}, partial(RNG.pareto, 2), lambda n: 20 * n),
+    "lognormal(0, 2)": (
+        {"family": "lognormal", "mu": 0, "sigma": 2},
+        partial(RNG.lognormal, 0, 2),
+        lambda n: 5000 + 8 * n,
+    ),
+    "Weibull(0.5)": ({"family": "weibull", "shape": 0.5}, partial(RNG.weibull, 0.5), lambda n: 400 + 3 * n),
+}
+COUNTS = [("fixed", 5), ("fixed", 20), ("fixed", 100), ("poisson", 20), ("poisson", 100)]
+
+
+def seconds(action):
+    started = time.thread_time()
+    action()
+    return time.thread_time() - started
+
+
+def ratio(first, second, repeats=9):
+    """Timed in turns, so that a machine whose speed drifts slows both alike."""
+    return statistics.median(seconds(first) / seconds(second) for _ in range(repeats))
+
+
+def sampler(method, family, count, n):
+    """A function that runs a whole batch of so many samples, and the claims drawn for each sample."""
+    severity, _, threshold = FAMILIES[family]
+    model = {"frequency": {"family": count, "n" if count == "fixed" else "mean": n}, "severity": severity}
+    request = Request(
+        model=model, measures=[{"kind": "tail_probability", "threshold": threshold(n)}], method=method, seed=1
+    )
+    basis = steps.run(request, 0, steps.plan(request, 0, [])[0], None)
+    claims = basis.pilot.mean_count * (1.1 if method == "gibbs" else 1)  # a chain's burn-in adds a tenth
+    return lambda samples: steps.run(request, 0, Batch(index=1, samples=samples), basis), claims
+
+
+def cost_row(family, count, n):
+    cells = []
+    for method in ("gibbs", "guided"):
+        run, claims = sampler(method, family, count, n)
+        ours = partial(run, round(CLAIMS / claims))
+        for draw in (FAMILIES[family][1], RNG.random):
+            cells.append(ratio(ours, lambda draw=draw: [draw(DRAWS) for _ in range(10)]) * 10 * DRAWS / CLAIMS)
+    return family, f"{count} {n}", *(f"{cell:.2f}" if cell < 1.5 else f"{cell:.1f}" for cell in cells)
+
+
+def peak_megabytes(action):
+    tracemalloc.start()
+    action()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:.1f}"
+
+
+def growth_row(method):
+    (run, _), (larger, _) = (sampler(method, "Lomax(2)", "fixed", n) for n in (100, 1000))
+    small, more = partial(run, 30_000), partial(run, 300_000)
+    ratios = ratio(more, small, 5), ratio(partial(larger, 30_000), small, 5)
+    return (
+        f"`{method}`",
+        *(f"{value:.1f}×" for value in ratios),
+        f"{peak_megabytes(small)} and {peak_megabytes(more)} MB",
+    )
+
+
+def report():
+    headings = ["Claims", "Count", "Gibbs update / claim", "/ uniform", "Guided claim / claim", "/ uniform"]
+    table("Cost of a claim, over NumPy's", headings, (cost_row(f, *count) for f in FAMILIES for count in COUNTS))
+    headings = [
+        "Method",
+        "Time for 10× the samples",
+        "Time for 10× the claims",
+        "Peak memory at 1× and 10× the samples",
+    ]
+    table("Growth", headings, map(growth_row, ("gibbs", "guided")))

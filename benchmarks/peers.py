@@ -1,0 +1,144 @@
+"""aggregate (FFT), GEMAct and OpenTURNS (subset sampling) on the same cases, at their defaults and tuned."""
+
+import logging
+import math
+import time
+import warnings
+from functools import partial
+from importlib.metadata import version
+
+import aggregate
+import gemact
+import numpy as np
+import openturns as ot
+from scipy import special, stats
+
+from benchmarks import short, table
+from bigjump.problem import _terms
+from tests.truth.cases import CASES, PAPER, run
+from tests.truth.lattice import frozen
+
+NAMES = [case["id"] for case in PAPER] + [
+    "oprisk-capital",
+    "oprisk-far",
+    "many-claims",
+    "policy-limit",
+    "below-fft-floor",
+]
+BUCKETS = 2**16
+MAX_INPUTS = 200
+
+
+def count_law(f):
+    if f["family"] == "fixed":
+        return stats.randint(f["n"], f["n"] + 1)
+    return stats.poisson(f["mean"]) if f["family"] == "poisson" else stats.geom(f["p"])
+
+
+def bucket_size(threshold, severity):
+    """The threshold is on a bucket's edge, about half way along the grid. A limit is on a bucket too."""
+    if "limit" in severity:
+        return 2.0 ** math.ceil(math.log2(2 * threshold / BUCKETS))
+    return threshold / (BUCKETS // 2 + 0.5)
+
+
+def ours(case, tuned):
+    _terms.cache_clear()
+    result = run(case, relative_error=1e-4, max_cpu_seconds=2) if tuned else run(case)
+    return result.estimate, result.interval
+
+
+def by_aggregate(case, tuned):
+    f, s, threshold = case["model"]["frequency"], case["model"]["severity"], case["measure"]["threshold"]
+    claim = f"lomax {s['shape']}" if s["family"] == "lomax" else f"lognorm {s['sigma']}"
+    layer = f"{s['limit']} xs 0" if "limit" in s else ""
+    count = {"fixed": "fixed", "poisson": "poisson", "geometric": "geometric zt"}[f["family"]]
+    if f["family"] == "geometric":  # as a table: the same law, without relying on a convention for where it starts
+        counts = np.arange(1, count_law(f).isf(1e-16) + 1)
+        listed = (" ".join(map(repr, values.tolist())) for values in (counts, count_law(f).pmf(counts)))
+        program = "agg Case dfreq [{}] [{}] {} sev {}".format(*listed, layer, claim)
+    else:
+        program = f"agg Case {count_law(f).mean()} claims {layer} sev {claim} {count}"
+    if not tuned:
+        return float(aggregate.build(program).sf(threshold)), None
+    book, size = aggregate.build(program, update=False), bucket_size(threshold, s)
+    book.update(log2=16, bs=size, normalize=False, padding=2)
+    below = np.sum(book.agg_density[book.xs < threshold]) + np.sum(book.agg_density[book.xs == threshold]) / 2
+    return float(1 - below), None
+
+
+def by_gemact(case, tuned):
+    f, s, threshold = case["model"]["frequency"], case["model"]["severity"], case["measure"]["threshold"]
+    counts = {"fixed": ("binom", {"n": f.get("n"), "p": 1 - 1e-15}), "poisson": ("poisson", {"mu": f.get("mean")})}
+    frequency = gemact.Frequency(*counts.get(f["family"], ("ztgeom", {"p": f.get("p")})))
+    if s["family"] == "lomax":
+        severity = gemact.Severity("genpareto", {"c": 1 / s["shape"], "scale": 1 / s["shape"], "loc": 0})
+    else:
+        severity = gemact.Severity("lognormal", {"shape": s["sigma"], "scale": 1})
+    policy = gemact.PolicyStructure(gemact.Layer(cover=s.get("limit", math.inf)))
+    if tuned:
+        size = bucket_size(threshold, s)
+        nodes = round(s["limit"] / size) + 1 if "limit" in s else BUCKETS
+        options = {"aggr_loss_dist_method": "fft", "sev_discr_step": size, "n_sev_discr_nodes": nodes}
+        options |= {"n_aggr_dist_nodes": 4 * BUCKETS, "sev_discr_method": "massdispersal"}
+    else:  # its FFT has no default grid
+        options = {"aggr_loss_dist_method": "mc", "random_state": 1}
+    return float(np.squeeze(gemact.LossModel(severity, frequency, policy, **options).sf(threshold))), None
+
+
+def by_openturns(case, tuned):
+    count, s = count_law(case["model"]["frequency"]), case["model"]["severity"]
+    most = int(count.isf(1e-9))
+    if most >= MAX_INPUTS:
+        return None, None
+
+    def total(normals):  # one input for the count, and one for each possible claim
+        tails = special.ndtr(-np.asarray(normals))
+        claims = np.minimum(frozen(s).isf(tails[:, 1:]), s.get("limit", math.inf))
+        counts = 1 + np.searchsorted(-count.sf(np.arange(1, most)), -tails[:, 0])
+        return np.sum(claims * (np.arange(most) < counts[:, None]), axis=1, keepdims=True)
+
+    ot.RandomGenerator.SetSeed(1)
+    loss = ot.CompositeRandomVector(
+        ot.PythonFunction(most + 1, 1, func_sample=total), ot.RandomVector(ot.Normal(most + 1))
+    )
+    sampling = ot.SubsetSampling(ot.ThresholdEvent(loss, ot.Greater(), case["measure"]["threshold"]))
+    # Blocks only let it call NumPy on many points at once: the default is 10,000 points a level either way.
+    sampling.setBlockSize(1000)
+    sampling.setMaximumOuterSampling(30 if tuned else 10)
+    sampling.run()
+    estimate, width = sampling.getResult().getProbabilityEstimate(), sampling.getResult().getConfidenceLength(0.95)
+    return estimate, (estimate - width / 2, estimate + width / 2)
+
+
+def cell(tool, case, tuned):
+    started = time.perf_counter()
+    try:
+        with warnings.catch_warnings(action="ignore"):  # theirs, about infinite moments
+            estimate, interval = tool(case, tuned)
+    except Exception as error:
+        return f"fails ({type(error).__name__})"
+    if estimate is None:
+        return "not run"
+    slack = case["value"] * case["value_error"]
+    mark = "" if interval is None else " ✓" if interval[0] - slack <= case["value"] <= interval[1] + slack else " ✗"
+    return f"{short(abs(estimate / case['value'] - 1), 1)}, {time.perf_counter() - started:.2f} s{mark}"
+
+
+def row(name, tuned):
+    cells = (cell(tool, CASES[name], tuned) for tool in (ours, by_aggregate, by_gemact, by_openturns))
+    return f"`{name}`", short(CASES[name]["value"], 1), *cells
+
+
+def report():
+    logging.disable(logging.CRITICAL)
+    ot.Log.Show(ot.Log.NONE)
+    row(NAMES[0], tuned=True)  # so that no tool's first call is timed
+    headings = [
+        "Case",
+        "True value",
+        "bigjump",
+        *(f"{name} {version(name)}" for name in ("aggregate", "gemact", "openturns")),
+    ]
+    for title, tuned in (("Peers at their defaults", False), ("Peers tuned", True)):
+        table(title, headings, map(partial(row, tuned=tuned), NAMES))

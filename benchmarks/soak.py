@@ -1,0 +1,74 @@
+"""Many jobs through many faults. Every job must finish with the numbers of an undisturbed run."""
+
+import argparse
+import random
+import tempfile
+import time
+from collections import Counter, defaultdict
+from contextlib import suppress
+from pathlib import Path
+
+import httpx
+
+import bigjump
+from tests.faults import FAULTS
+from tests.stack import EXAMPLE, Service, eventually
+from tests.truth.cases import numbers
+
+
+def request_for(number):
+    kinds = [{"method": "gibbs", "batches": 3, "batch_size": 2_000_000}, {"relative_error": 5e-5}]
+    kinds.append({"measures": [{"kind": "tvar", "level": 0.999}, {"kind": "stop_loss", "threshold": 50}]})
+    return EXAMPLE | kinds[number % 3] | {"seed": number % 30}
+
+
+def submit(client, number):
+    """Repeat until accepted, as a careful caller would."""
+
+    def attempt():
+        with suppress(httpx.TransportError):
+            reply = client.post("/v1/jobs", json=request_for(number), headers={"Idempotency-Key": str(number)})
+            return reply.status_code == 202 and reply.json()["id"]
+
+    return eventually(attempt)
+
+
+def batches_done(client):
+    with suppress(httpx.TransportError, TypeError):
+        return client.metric("bigjump_batches_total")
+    return 0
+
+
+def soak(service, jobs, faults, rng):
+    client, ids, pauses = service.client, [], defaultdict(list)
+    # An endless job makes sure that every fault meets work in progress, and shows when work resumes.
+    background = client.submit(EXAMPLE | {"relative_error": 1e-12, "max_cpu_seconds": 3600})
+    for step in range(faults):
+        ids += [submit(client, number) for number in range(len(ids), (step + 1) * jobs // faults)]
+        time.sleep(rng.uniform(0, 0.6))
+        fault = rng.choice(FAULTS)
+        fault(service)
+        struck, before = time.monotonic(), eventually(lambda: batches_done(client))
+        eventually(lambda before=before: batches_done(client) > before + 1)
+        pauses[fault.__name__].append(time.monotonic() - struck)
+    assert client.post(f"/v1/jobs/{background}/cancel").json()["status"] == "canceled"
+    expected = [numbers(bigjump.estimate(request_for(number)).results) for number in range(30)]
+    ended = [client.finished(job_id) for job_id in ids]
+    same = sum(numbers(job["results"]) == expected[number % 30] for number, job in enumerate(ended))
+    print(f"{dict(Counter(job['status'] for job in ended))}; {same} of {jobs} identical to an undisturbed run")
+    print(
+        f"{client.metric('bigjump_jobs_submitted_total') - 1:.0f} stored, {client.metric('bigjump_retries_total'):.0f} retries"
+    )
+    for name, seconds in pauses.items():
+        print(f"{name}: {len(seconds)} times; work resumed within {max(seconds):.1f} s")
+    return same == jobs
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--jobs", type=int, default=200)
+    parser.add_argument("--faults", type=int, default=50)
+    parser.add_argument("--seed", type=int, default=1)
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder, Service(Path(folder)) as running:
+        raise SystemExit(not soak(running, options.jobs, options.faults, random.Random(options.seed)))

@@ -1,0 +1,18 @@
+"""Every speed figure in one run: kernels, time to a precision, the service, and the peers."""
+
+import argparse
+import importlib
+
+from benchmarks import machine
+from bigjump.warm_up import warm_up
+
+PARTS = ["kernels", "asmussen_kroese", "serving", "peers"]
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--only", nargs="+", choices=PARTS, default=PARTS)
+    parts = parser.parse_args().only
+    warm_up()
+    print(machine())
+    for part in parts:
+        importlib.import_module(f"benchmarks.{part}").report()

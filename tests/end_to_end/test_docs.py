@@ -1,0 +1,59 @@
+"""The manual's commands run, its links lead somewhere, and it names every setting and warning."""
+
+import re
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from tests.stack import BIGJUMP, ROOT, Service, environment
+from worker.settings import Settings
+
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
+# The fixture below runs the first, and this is the second. The others take minutes, or need Docker.
+NOT_RUN_HERE = ("scripts/serve", "scripts/test", "scripts/benchmark", "docker compose")
+
+
+def blocks(language):
+    found = [(page, code) for page in PAGES for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+    return [pytest.param(code, id=page.stem) for page, code in found if not any(name in code for name in NOT_RUN_HERE)]
+
+
+@pytest.fixture(scope="module")
+def service(tmp_path_factory):
+    with Service(tmp_path_factory.mktemp("docs"), command=[ROOT / "scripts" / "serve"]) as running:
+        yield running
+
+
+@pytest.mark.parametrize("code", blocks("sh"))
+def test_shell_commands(service, tmp_path, code):
+    for name in ("examples", "scripts"):
+        (tmp_path / name).symlink_to(ROOT / name)
+    env = environment()
+    env["PATH"] = f"{Path(BIGJUMP).parent}:{env['PATH']}"
+    script = code.replace("http://127.0.0.1:8000", service.address)
+    output = subprocess.check_output(["bash", "-euo", "pipefail", "-c", script], cwd=tmp_path, env=env, text=True)
+    assert re.search(r"\breliable\b|^ok: ", output)
+    assert not re.search(r"imprecise|unreliable", "" if "/events" in code else output)
+
+
+@pytest.mark.parametrize("code", blocks("python"))
+def test_python_examples(code):
+    output = subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True)
+    assert re.search(r"\breliable\b|^1e\+50$", output)
+
+
+@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.stem)
+def test_links_and_benchmarks_exist(page):
+    text = page.read_text()
+    targets = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
+    targets += [ROOT / "benchmarks" / f"{name}.py" for name in re.findall(r"scripts/benchmark (\w+)", text)]
+    assert [target for target in targets if not target.exists()] == []
+
+
+def test_every_setting_and_warning_is_documented():
+    manual = "".join(page.read_text() for page in PAGES)
+    source = "".join(path.read_text() for path in (ROOT / "bigjump").rglob("*.py"))
+    names = [f"BIGJUMP_{name.upper()}" for name in Settings.model_fields] + re.findall(r'code="(\w+)"', source)
+    assert [name for name in names if f"`{name}`" not in manual] == []
