@@ -56,9 +56,8 @@ def soak(service, jobs, faults, rng):
     ended = [client.finished(job_id) for job_id in ids]
     same = sum(numbers(job["results"]) == expected[number % 30] for number, job in enumerate(ended))
     print(f"{dict(Counter(job['status'] for job in ended))}; {same} of {jobs} identical to an undisturbed run")
-    print(
-        f"{client.metric('bigjump_jobs_submitted_total') - 1:.0f} stored, {client.metric('bigjump_retries_total'):.0f} retries"
-    )
+    stored, retries = client.metric("bigjump_jobs_submitted_total") - 1, client.metric("bigjump_retries_total")
+    print(f"{stored:.0f} jobs stored, {retries:.0f} retries")
     for name, seconds in pauses.items():
         print(f"{name}: {len(seconds)} times; work resumed within {max(seconds):.1f} s")
     return same == jobs

@@ -30,9 +30,10 @@ class Witnessed(Method[TallyT]):
         pilot = run_pilot(rng, problem, batch.threshold, STOP_LOSSES[problem.measure.kind])
         if pilot.guide is None:
             return pilot
-        # Four times as precise as was asked, if that is cheap.
-        variance = sum(second for _, second in pilot.guide.controls[0].errors)
-        wanted = 64 * variance / (problem.request.relative_error or 1e-3) ** 2
+        # Four times as precise as was asked, or as many samples as the budget has, if that is cheap.
+        request, variance = problem.request, sum(second for _, second in pilot.guide.controls[0].errors)
+        budget = (request.batches or 0) * (request.batch_size or 0)
+        wanted = 64 * variance / request.relative_error**2 if request.relative_error else budget
         samples = int(min(max(wanted, 16384), max(3 * STAGE_WORK / pilot.guide.work, 32)))
         return pilot.model_copy(update={"trial": Sampler(problem, pilot.guide).sample(rng, samples, pilot.grid)})
 

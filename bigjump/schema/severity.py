@@ -53,7 +53,7 @@ class Lomax(BaseSeverity):
 
 
 class Pareto(BaseSeverity):
-    """P(Y > x) = (x/minimum)^-shape. For claims that start at 0, use lomax."""
+    """P(Y > x) = (x/minimum)^-shape."""
 
     family: Literal["pareto"] = "pareto"
     shape: Shape
@@ -96,7 +96,10 @@ class GeneralizedPareto(BaseSeverity):
 
 
 class Lognormal(BaseSeverity):
-    """P(Y > x) = Φ((mu - ln x)/sigma). Give mu and sigma, or mean and cv."""
+    """P(Y > x) = Φ((mu - ln x)/sigma).
+
+    Give mu and sigma, or mean and cv: then sigma² = ln(1 + cv²) and mu = ln(mean) - sigma²/2.
+    """
 
     family: Literal["lognormal"] = "lognormal"
     mu: Annotated[float, Field(ge=-200, le=200), NUMBER] | None = None

@@ -11,12 +11,24 @@ import numpy as np
 
 from bigjump.schema.measures import AtLevel
 from bigjump.schema.result import Result
+from service.pages.wording import significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 _INK, _BAND, _WARNING = "#17457a", "#c9dbef", "#a3261c"
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings are global
+
+
+def _log_ticks(low: float, high: float) -> list[float]:
+    """A few round numbers. Matplotlib's own labels run into each other when the range is narrow."""
+    from matplotlib.ticker import LogLocator, MaxNLocator
+
+    if high < 8 * low:
+        ticks = MaxNLocator(4).tick_values(low, high)
+    else:
+        ticks = LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7).tick_values(low, high)
+    return [float(tick) for tick in ticks if low <= tick <= high]
 
 
 @contextmanager
@@ -33,6 +45,11 @@ def _chart(x_label: str, y_label: str, height: float, out: io.BytesIO) -> Iterat
             axes.grid(color="#e6e6e6")
             axes.set_axisbelow(True)
             yield axes
+            for axis in (axes.xaxis, axes.yaxis):
+                if axis.get_scale() == "log":
+                    ticks = _log_ticks(*axis.get_view_interval())
+                    axis.set_ticks(ticks, [significant(tick, 6) for tick in ticks])
+                    axis.set_ticks([], minor=True)
             figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
 
 

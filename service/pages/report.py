@@ -18,6 +18,7 @@ from service.pages import charts, wording
 from service.pages.templating import STATIC, template
 
 _MAX_CHARTS = 12
+_NAMES = {"gpd": "Generalised Pareto", "negative_binomial": "Negative binomial", "levy": "Lévy"}
 _STYLE = (STATIC / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 REPORT_POLICY = f"default-src 'none'; img-src data:; style-src 'sha256-{_STYLE_HASH}'; base-uri 'none'"
@@ -47,7 +48,8 @@ def _family(fields: Mapping[str, Any]) -> Family:
     elsewhere = ("family", "components", "body", "tail", "deductible", "limit")
     parameters = ", ".join(f"{name} = {_value(value)}" for name, value in fields.items() if name not in elsewhere)
     formula = inspect.getdoc((SEVERITIES | FREQUENCIES)[fields["family"]]) or ""
-    return Family(fields["family"].replace("_", " "), formula.splitlines()[0], parameters, parts)
+    formula = formula.splitlines()[0] + (" Here sigma² = ln(1 + cv²), and mu = ln(mean) - sigma²/2." * ("cv" in fields))
+    return Family(_NAMES.get(fields["family"]) or fields["family"].capitalize(), formula, parameters, parts)
 
 
 def _return_period(result: Result) -> str:
