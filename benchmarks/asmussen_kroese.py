@@ -99,6 +99,4 @@ def report():
     table("Seconds to 1e-4", ["Case", "bigjump", "Asmussen–Kroese", "Ratio", "With a size-biased count"], rows())
     for name, values in (("Plain", ratios), ("Size-biased", stricter)):
         mean = statistics.geometric_mean(values)
-        print(
-            f"\n{name}: geometric mean {mean:.0f}×, least {min(values):.1f}×, {len(values)} cases"
-        )
+        print(f"\n{name}: geometric mean {mean:.0f}×, least {min(values):.1f}×, {len(values)} cases")

@@ -35,11 +35,16 @@ def count_law(f):
     return stats.poisson(f["mean"]) if f["family"] == "poisson" else stats.geom(f["p"])
 
 
-def bucket_size(threshold, severity):
+def from_zero(f):
+    """Their geometric counts start at 0, which multiplies the mean and every tail probability by this."""
+    return 1 - f["p"] if f["family"] == "geometric" else 1
+
+
+def bucket_size(threshold, severity, buckets=BUCKETS):
     """The threshold is on a bucket's edge, about half way along the grid. A limit is on a bucket too."""
     if "limit" in severity:
-        return 2.0 ** math.ceil(math.log2(2 * threshold / BUCKETS))
-    return threshold / (BUCKETS // 2 + 0.5)
+        return 2.0 ** math.ceil(math.log2(2 * threshold / buckets))
+    return threshold / (buckets // 2 + 0.5)
 
 
 def ours(case, tuned):
@@ -52,38 +57,42 @@ def by_aggregate(case, tuned):
     f, s, threshold = case["model"]["frequency"], case["model"]["severity"], case["measure"]["threshold"]
     claim = f"lomax {s['shape']}" if s["family"] == "lomax" else f"lognorm {s['sigma']}"
     layer = f"{s['limit']} xs 0" if "limit" in s else ""
-    count = {"fixed": "fixed", "poisson": "poisson", "geometric": "geometric zt"}[f["family"]]
-    if f["family"] == "geometric":  # as a table: the same law, without relying on a convention for where it starts
-        counts = np.arange(1, count_law(f).isf(1e-16) + 1)
-        listed = (" ".join(map(repr, values.tolist())) for values in (counts, count_law(f).pmf(counts)))
-        program = "agg Case dfreq [{}] [{}] {} sev {}".format(*listed, layer, claim)
-    else:
-        program = f"agg Case {count_law(f).mean()} claims {layer} sev {claim} {count}"
+    program = f"agg Case {count_law(f).mean() * from_zero(f)} claims {layer} sev {claim} {f['family']}"
     if not tuned:
-        return float(aggregate.build(program).sf(threshold)), None
+        return float(aggregate.build(program).sf(threshold)) / from_zero(f), None
     book, size = aggregate.build(program, update=False), bucket_size(threshold, s)
     book.update(log2=16, bs=size, normalize=False, padding=2)
     below = np.sum(book.agg_density[book.xs < threshold]) + np.sum(book.agg_density[book.xs == threshold]) / 2
-    return float(1 - below), None
+    return float(1 - below) / from_zero(f), None
 
 
 def by_gemact(case, tuned):
     f, s, threshold = case["model"]["frequency"], case["model"]["severity"], case["measure"]["threshold"]
     counts = {"fixed": ("binom", {"n": f.get("n"), "p": 1 - 1e-15}), "poisson": ("poisson", {"mu": f.get("mean")})}
-    frequency = gemact.Frequency(*counts.get(f["family"], ("ztgeom", {"p": f.get("p")})))
+    frequency = gemact.Frequency(*counts.get(f["family"], ("nbinom", {"n": 1, "p": f.get("p")})))
     if s["family"] == "lomax":
         severity = gemact.Severity("genpareto", {"c": 1 / s["shape"], "scale": 1 / s["shape"], "loc": 0})
     else:
         severity = gemact.Severity("lognormal", {"shape": s["sigma"], "scale": 1})
     policy = gemact.PolicyStructure(gemact.Layer(cover=s.get("limit", math.inf)))
-    if tuned:
-        size = bucket_size(threshold, s)
-        nodes = round(s["limit"] / size) + 1 if "limit" in s else BUCKETS
-        options = {"aggr_loss_dist_method": "fft", "sev_discr_step": size, "n_sev_discr_nodes": nodes}
-        options |= {"n_aggr_dist_nodes": 4 * BUCKETS, "sev_discr_method": "massdispersal"}
-    else:  # its FFT has no default grid
-        options = {"aggr_loss_dist_method": "mc", "random_state": 1}
-    return float(np.squeeze(gemact.LossModel(severity, frequency, policy, **options).sf(threshold))), None
+
+    def tail(**options):
+        return float(np.squeeze(gemact.LossModel(severity, frequency, policy, **options).sf(threshold))) / from_zero(
+            f
+        ), None
+
+    def on_grid(method, buckets):
+        size = bucket_size(threshold, s, buckets)
+        nodes = round(s["limit"] / size) + 1 if "limit" in s else buckets
+        grid = {"sev_discr_step": size, "n_sev_discr_nodes": nodes, "sev_discr_method": "massdispersal"}
+        return tail(aggr_loss_dist_method=method, n_aggr_dist_nodes=buckets * (4 if method == "fft" else 1), **grid)
+
+    if not tuned:  # its FFT has no default grid
+        return tail(aggr_loss_dist_method="mc", random_state=1)
+    try:
+        return on_grid("fft", BUCKETS)
+    except ValueError:  # it refuses its own result if rounding leaves a probability just below 0
+        return on_grid("recursion", BUCKETS // 4)
 
 
 def by_openturns(case, tuned):

@@ -30,7 +30,7 @@ def _single_claim(problem: Problem) -> bool:
 def _tail_probability(problem: Problem, threshold: float) -> float | None:
     if problem.claim.strict(threshold) >= problem.greatest_sum:
         return 0.0
-    if _single_claim(problem):
+    if _single_claim(problem) or problem.p_max(threshold) == 1:
         return problem.p_max(threshold)
     least, any_claim = _least_sum(problem), problem.count.any_claim_exceeds(1)
     if problem.claim.strict(threshold) < least:

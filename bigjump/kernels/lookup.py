@@ -93,10 +93,10 @@ def invert_all(table: Piecewise, pieces: NDArray[np.uint64], values: Floats, out
         if below >= 0:  # it gets there by the jump at the end of the piece
             continue
         t = 0.0
-        for step in range(120):  # false position, with a halving now and then in case that stalls
+        for step in range(200):  # false position, with a halving now and then in case that stalls
             t = (low + high) / 2 if step % 4 == 3 else low + (high - low) * above / (above - below)
             miss = _polynomial(table.rows, piece, t) - value
-            if abs(miss) <= 1e-14 * value:
+            if abs(miss) <= 2e-15 * table.rows[piece, 1]:  # the rounding in the polynomial
                 break
             low, above, high, below = (t, miss, high, below) if miss > 0 else (low, above, t, miss)
         out[i] = table.pieces.starts[piece] + t / table.rows[piece, 0]

@@ -13,6 +13,8 @@ from bigjump.kernels.stream import BLOCK
 from bigjump.kernels.tilted import Source, fill_aliases
 from bigjump.tables import make_index
 
+_TABULATED_COUNTS = 512
+
 
 def log_sum(logs: Floats) -> Floats:
     """ln Σ exp over the last axis."""
@@ -73,9 +75,24 @@ class Tilts:
         room = np.empty(BLOCK, dtype=np.uint32), np.empty(BLOCK), np.empty(BLOCK)
         return Source(claim.quantile, self.edges, aliases, slot_bits, *room)
 
+    @cached_property
+    def _count_chances(self) -> list[Floats | None]:
+        """By tilt, the chance of each number of others, if a short list holds them all."""
+        others = np.arange(_TABULATED_COUNTS)
+        logs = self.count.log_pmf(others + 1) + np.log(others + 1) + np.multiply.outer(self.log_means, others)
+        rows = np.exp(logs - self.log_norms[:, None])
+        return [np.trim_zeros(row / row.sum(), "b") if abs(1 - row.sum()) < 1e-12 else None for row in rows]
+
+    def _draw_others(self, rng: np.random.Generator, tilt: int, paths: int, stops: int) -> Ints:
+        # Paths are interchangeable, so many short ones can be dealt their counts in order, by one multinomial draw.
+        # Drawn one by one, a count would cost as much as ten claims.
+        if stops == 1 and paths > 200 and (chances := self._count_chances[tilt]) is not None:
+            return np.arange(len(chances)).repeat(rng.multinomial(paths, chances))
+        return self.count.draw_others(rng, self.log_means[tilt], paths * stops)
+
     def draw_counts(self, rng: np.random.Generator, paths: Ints, stops: int) -> tuple[Ints, Ints]:
         """Given how many paths each tilt gets: each path's tilt, and its rising numbers of others."""
-        drawn = [self.count.draw_others(rng, self.log_means[k], paths[k] * stops) for k in np.flatnonzero(paths)]
+        drawn = [self._draw_others(rng, tilt, size, stops) for tilt, size in enumerate(paths.tolist()) if size]
         counts = np.concatenate(drawn).reshape(-1, stops)
         if stops > 1:
             counts.sort(axis=1)

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import bigjump
+from bigjump.tilting.tilts import Tilts
 
 COUNTS = np.arange(400)
 FAMILIES = [
@@ -31,4 +32,14 @@ def test_thinned_counts_agree_with_scipy(frequency, truth, keep):
     assert count.mean_others(np.log([1.1])) == pytest.approx(tilted @ (COUNTS - 1) / tilted.sum())
     for drawn, law in [(count.draw(rng, 50_000), pmf), (count.draw_others(rng, np.log(1.1), 50_000) + 1, tilted)]:
         gaps = np.cumsum(np.bincount(drawn, minlength=400) / len(drawn) - law / law.sum())
+        assert np.abs(gaps).max() < stats.kstwo.isf(1e-6, len(drawn))
+
+
+@pytest.mark.parametrize("stops", [1, 3])
+def test_a_tilt_of_a_poisson_count_draws_a_poisson_number_of_others(stops):
+    tilts = Tilts(bigjump.Poisson(mean=4), np.array([0, 0.25, 1]), np.log([[1, 1], [3, 1]]))
+    which, counts = tilts.draw_counts(np.random.default_rng(0), np.array([30_000, 30_000]), stops)
+    for tilt, mean in enumerate([4, 6]):
+        drawn = counts[which == tilt].ravel()
+        gaps = np.cumsum(np.bincount(drawn, minlength=400)) / len(drawn) - stats.poisson.cdf(COUNTS, mean)
         assert np.abs(gaps).max() < stats.kstwo.isf(1e-6, len(drawn))

@@ -107,3 +107,10 @@ def test_empirical_values_are_atoms_and_are_drawn_exactly():
 )
 def test_the_stop_loss_of_one_claim(severity, x, premium):
     assert float(claim_of(severity).stop_loss(np.array(float(x)))) == pytest.approx(premium, rel=1e-9, abs=0)
+
+
+def test_the_ladder_height_of_a_constant_claim_is_uniform_and_needs_few_pieces():
+    claim = bigjump.Ruin(severity=bigjump.Empirical(values=[100]), loading=1).terms()[1]
+    tails = np.geomspace(1e-30, 0.99, 200)
+    assert tables.evaluate(claim.quantile, tails) == pytest.approx(100 * (1 - tails), rel=1e-9)
+    assert len(claim.quantile.rows) < 2000

@@ -1,15 +1,11 @@
 """Budgets, seeds, and the steps that the library and the workers share."""
 
-import subprocess
-import sys
-
 import numpy as np
 import pytest
 
 import bigjump
 from bigjump import steps
 from bigjump.budget import BATCH_WORK
-from bigjump.kernels.stream import load, next_bits, stream_from
 from bigjump.records import Summary
 from tests.truth.cases import CASES, holds_for, numbers, run
 
@@ -89,30 +85,3 @@ def test_a_large_batch_is_cut_into_short_tasks():
     batches = steps.plan(request.completed(), 0, [])
     assert len(batches) < 100
     assert max(batch.work for batch in batches) <= 1.001 * BATCH_WORK
-
-
-def test_the_kernels_generator_is_numpys_sfc64():
-    stream, reference = stream_from(np.random.default_rng(0)), np.random.SFC64()
-    reference.state = reference.state | {"state": {"state": stream.copy()}}
-    for expected in reference.random_raw(100):
-        state, bits = next_bits(tuple(np.uint64(word) for word in load(stream)))
-        stream[:] = state
-        assert bits == expected
-
-
-def test_no_request_compiles_anything_after_the_warm_up():
-    program = """
-from bigjump.warm_up import warm_up
-from numba.core.dispatcher import Dispatcher
-from tests.truth.cases import CASES, run
-import gc
-warm_up()
-kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
-before = [len(kernel.signatures) for kernel in kernels]
-for name in ("layer", "ruin-textbook", "small-book-tvar", "policy-limit-var", "stop-loss-lomax", "heavy-traffic"):
-    run(CASES[name], relative_error=0.2)
-for method in ("gibbs", "crude", "importance"):
-    run(CASES["table1-row1"], method=method, relative_error=0.2)
-assert sum(before) > 10 and before == [len(kernel.signatures) for kernel in kernels]
-"""
-    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

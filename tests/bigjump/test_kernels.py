@@ -1,0 +1,59 @@
+import math
+import subprocess
+import sys
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import bigjump
+from bigjump.kernels.exponential import exp
+from bigjump.kernels.stream import load, next_bits, stream_from
+from bigjump.kernels.tilted import draw_binned
+from bigjump.tilting.tilts import Tilts
+
+
+def test_the_vectorisable_exp():
+    for x in np.append(np.linspace(-707, 709, 5001), np.linspace(-1, 1, 1001)):
+        assert exp(x) == pytest.approx(math.exp(x), rel=2e-14, abs=0)
+    assert exp(-709.0) == exp(-1e30) == exp(-math.inf) == 0
+
+
+def test_tilted_claims_fall_in_their_bins_with_the_tilted_chances():
+    edges, weights = np.array([0, 1e-9, 0.01, 0.3, 0.31, 1]), np.array([1e8, 5, 1, 1e-300, 0.5])
+    count, claim = bigjump.Compound(frequency=bigjump.Fixed(n=2), severity=bigjump.Exponential()).terms()
+    source, draws = Tilts(count, edges, np.log([weights])).source(claim), 100_000
+    (totals, tails), visits = np.empty((2, draws)), np.zeros((draws, 5), dtype=np.uint32)
+    stream = stream_from(np.random.default_rng(0))
+    draw_binned(stream, source, np.zeros(draws, dtype=int), np.ones((draws, 1), dtype=int), totals, tails, visits)
+    cumulative = np.append(0, np.cumsum(weights * np.diff(edges)))
+    assert stats.kstest(tails, lambda u: np.interp(u, edges, cumulative / cumulative[-1])).pvalue > 1e-4
+    assert np.array_equal(visits.argmax(axis=1), np.searchsorted(edges, tails) - 1)
+    assert totals == pytest.approx(-np.log(tails), abs=1e-8)
+
+
+def test_the_kernels_generator_is_numpys_sfc64():
+    stream, reference = stream_from(np.random.default_rng(0)), np.random.SFC64()
+    reference.state = reference.state | {"state": {"state": stream.copy()}}
+    for expected in reference.random_raw(100):
+        state, bits = next_bits(tuple(np.uint64(word) for word in load(stream)))
+        stream[:] = state
+        assert bits == expected
+
+
+def test_no_request_compiles_anything_after_the_warm_up():
+    program = """
+from bigjump.warm_up import warm_up
+from numba.core.dispatcher import Dispatcher
+from tests.truth.cases import CASES, run
+import gc
+warm_up()
+kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
+before = [len(kernel.signatures) for kernel in kernels]
+for name in ("layer", "ruin-textbook", "small-book-tvar", "policy-limit-var", "stop-loss-lomax", "heavy-traffic"):
+    run(CASES[name], relative_error=0.2)
+for method in ("gibbs", "crude", "importance"):
+    run(CASES["table1-row1"], method=method, relative_error=0.2)
+assert sum(before) > 10 and before == [len(kernel.signatures) for kernel in kernels]
+"""
+    assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0
