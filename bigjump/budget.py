@@ -16,7 +16,7 @@ _TALLIES = 8
 def _fixed_round(progress: Progress, work: float, batches: int, batch_size: int) -> list[Batch]:
     cuts = min(math.ceil(batch_size * work / BATCH_WORK), batch_size)
     first = len(progress.sampled)
-    last = min(batches * cuts, first + max(_MAX_BATCHES, first // 4))
+    last = min(batches * cuts, first + min(max(_MAX_BATCHES, first // 4), 1000))
     parts = math.ceil(_TALLIES / (batches * cuts))
     return [
         Batch(samples=batch_size // cuts + (task % cuts < batch_size % cuts), parts=parts, group=task // cuts)

@@ -24,18 +24,37 @@ class Payment(Law):
         self.chance = float(loss.sf(deductible))
         """The chance that a loss leads to a payment."""
 
+    def _less_deductible(self, losses: Floats) -> Floats:
+        """Rounded to the loss's 15 digits, so that 100000.1 less 100000 is 0.1 and not 0.10000000000582."""
+        plain = np.maximum(losses - self._deductible, 0)
+        if not self._deductible:
+            return plain
+        scale = 10.0 ** (14 - np.floor(np.log10(np.clip(losses, 1e-200, 1e200))))
+        rounded = np.round(plain * scale) / scale
+        return np.where(rounded > 0, rounded, plain)
+
+    @cached_property
+    def _steps(self) -> tuple[Floats, Floats]:
+        """The payments that are atoms, and around each gap between them the range of losses that it stands for."""
+        losses = np.unique(self._loss.atoms())
+        ranges = np.array([np.append(0, losses), np.append(np.nextafter(losses, 0), math.inf)])
+        return self._less_deductible(losses), ranges
+
     def _sf(self, x: Floats) -> Floats:
-        return self._loss.sf(x + self._deductible) / self.chance
+        # x + deductible can round to the wrong side of an atom.
+        payments, ranges = self._steps
+        losses = np.clip(x + self._deductible, *ranges[:, np.searchsorted(payments, x, side="right")])
+        return self._loss.sf(losses) / self.chance
 
     def support(self) -> tuple[float, float]:
-        least, greatest = (min(max(end - self._deductible, 0), self._limit) for end in self._loss.support())
+        least, greatest = np.minimum(self._less_deductible(np.array(self._loss.support())), self._limit).tolist()
         return least, greatest
 
     def tail_index(self) -> float:
         return self._loss.tail_index() if math.isinf(self._limit) else math.inf
 
     def _paid(self, losses: Floats) -> Floats:
-        payments = np.minimum(np.append(losses - self._deductible, self._limit), self._limit)
+        payments = np.minimum(np.append(self._less_deductible(losses), self._limit), self._limit)
         return np.asarray(payments[(payments > 0) & (payments <= self.support()[1]) & np.isfinite(payments)])
 
     def atoms(self) -> Floats:

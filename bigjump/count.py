@@ -7,6 +7,10 @@ import numpy as np
 
 from bigjump.arrays import Floats, Ints
 
+Band = tuple[int, int]
+"""The counts from the first up to, but not including, the second."""
+EVERY_COUNT = (0, 2**62)
+
 
 class Count(ABC):
     """A distribution on 0, 1, 2, ... with generating function g.
@@ -22,6 +26,14 @@ class Count(ABC):
     def positive_range(self) -> tuple[int, float]:
         """The least count above 0, and the greatest count."""
         return 1, math.inf
+
+    def rare_bands(self) -> list[Band]:
+        """Ranges of counts that need tilts of their own, because no m might make them likely."""
+        return []
+
+    def within(self, band: Band) -> "Count":
+        """The same probabilities, kept only for the counts in one of `rare_bands`, or in EVERY_COUNT."""
+        return self
 
     @abstractmethod
     def any_claim_exceeds(self, claim_tail: float) -> float:

@@ -16,7 +16,9 @@ from bigjump.arrays import Floats
 from bigjump.diagnostics import MAX_BLOCKS, pool_chains, split_evenly, summarise_chain
 from bigjump.methods.base import Finding, normal_quantile
 from bigjump.methods.reciprocal import check_chains
+from bigjump.problem import UNDERFLOW
 from bigjump.records import Chain
+from bigjump.results import UNDERFLOW_WARNING
 from bigjump.schema.result import Caution, Diagnostics, Estimate, TracePoint
 
 Kernel = Callable[[np.random.Generator, Floats], ArrayLike]
@@ -111,6 +113,8 @@ def _read(scores: Floats, ranks: Floats, unit: float, confidence: float) -> Find
     half_width = math.hypot(normal_quantile(confidence) * pooled.standard_error, unseen)
     if half_width >= pooled.mean:
         return Finding(failures=failures, r_hat=pooled.r_hat)
+    if unit / pooled.mean < UNDERFLOW:
+        return Finding(estimate=0.0, interval=(0.0, UNDERFLOW), failures=failures, r_hat=pooled.r_hat)
     return Finding(
         estimate=unit / pooled.mean,
         standard_error=unit * pooled.standard_error / pooled.mean**2,
@@ -143,7 +147,7 @@ def _report(states: Floats, log_scores: Floats, mass: float, confidence: float, 
         interval=finding.interval,
         relative_error=finding.relative_error,
         verdict="unreliable" if finding.failures or finding.estimate is None else "reliable",
-        warnings=finding.failures,
+        warnings=finding.failures + ((UNDERFLOW_WARNING,) if finding.estimate == 0 else ()),
         diagnostics=Diagnostics(
             batches=chains,
             samples=scores.size,

@@ -10,23 +10,24 @@ from bigjump.schema.reading import validate
 from bigjump.schema.request import Request
 from bigjump.schema.result import Answer, Result
 
-_SECONDS_BETWEEN_REPORTS = 0.25
+_SECONDS_BETWEEN_CHECKS = 0.1
 
 
 def _estimate_measure(request: Request, measure: int, report: Callable[[float], None] | None) -> Result:
     summaries: list[Summary] = []
-    cpu_seconds, reported = 0.0, time.monotonic()
+    checked = time.monotonic()
     while batches := steps.plan(request, measure, summaries):
         for batch in batches:
             summaries.append(
                 steps.run(request, measure, batch, None if batch.basis is None else summaries[batch.basis])
             )
-            cpu_seconds += summaries[-1].cpu_seconds
-            if cpu_seconds >= request.max_cpu_seconds:
+            if time.monotonic() - checked < _SECONDS_BETWEEN_CHECKS:
+                continue
+            if steps.out_of_time(request, measure, summaries):
                 break
-            if report and time.monotonic() - reported > _SECONDS_BETWEEN_REPORTS:
+            if report:
                 report((measure + steps.merge(request, measure, summaries, finished=False)[1]) / len(request.measures))
-                reported = time.monotonic()
+            checked = time.monotonic()
     if report:
         report((measure + 1) / len(request.measures))
     return steps.merge(request, measure, summaries, finished=True)[0]

@@ -1,5 +1,6 @@
 """Where a measure stands after some batches."""
 
+import math
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
@@ -28,7 +29,17 @@ class Progress:
 
     @property
     def out_of_time(self) -> bool:
-        return self.cpu_seconds >= self.problem.request.max_cpu_seconds
+        """Never before the first samples: a pilot alone gives no estimate."""
+        spent = self.cpu_seconds >= self.problem.request.max_cpu_seconds
+        return spent and any(summary.tallies for summary in self.summaries)
+
+    def at_its_best(self) -> "Progress":
+        """This, or where things stood before the last pilot if the samples since have yet to do better."""
+        if not self.basis or self.met:
+            return self
+        earlier = Progress(self.problem, self.summaries[: self.basis])
+        earlier.cpu_seconds = self.cpu_seconds
+        return min(self, earlier.at_its_best(), key=lambda progress: progress.finding.relative_error or math.inf)
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
@@ -44,6 +55,8 @@ class Progress:
         high = min(max(high, least + width / 2), greatest)
         low = max(min(low, high - width / 2), least)
         estimate = None if finding.estimate is None else min(max(finding.estimate, low), high)
+        if finding.failures and not estimate:
+            estimate = None
         return replace(finding, estimate=estimate, interval=(low, high))
 
     @cached_property

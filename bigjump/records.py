@@ -4,6 +4,7 @@ from typing import Literal
 
 from pydantic import BaseModel, ConfigDict
 
+from bigjump.count import Band
 from bigjump.schema.result import Scenario
 
 
@@ -84,6 +85,7 @@ class Guide(Record):
 
     edges: tuple[float, ...]
     log_weights: tuple[tuple[float, ...], ...]
+    bands: tuple[Band, ...]
     shares: tuple[float, ...]
     controls: tuple[Control, ...]
     stops: int

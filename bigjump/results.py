@@ -16,7 +16,9 @@ from bigjump.schema.measures import AtThreshold, Measure
 from bigjump.schema.result import Caution, Diagnostics, Result, Scenario, TracePoint, Verdict
 
 _TRACE_POINTS = 40
-_UNDERFLOW = Caution(code="underflow", message="The value is above 0, but below what a floating-point number can hold.")
+UNDERFLOW_WARNING = Caution(
+    code="underflow", message="The value is above 0, but below what a floating-point number can hold."
+)
 _UNFINISHED = Caution(code="unfinished", message="This is only what had been sampled so far, not the final result.")
 _NO_ESTIMATE = {
     "overflow": "The value is above 1e240, too large to work with. Use a lower level, or a limit.",
@@ -52,7 +54,12 @@ def _underflow(problem: Problem, method: str, diagnostics: Diagnostics) -> Resul
     # A premium is a probability times an amount.
     bound = UNDERFLOW * (max(problem.threshold, 1) if problem.measure.kind == "stop_loss" else 1)
     return _result(
-        problem.measure, method, Finding(estimate=0.0, interval=(0.0, bound)), "reliable", (_UNDERFLOW,), diagnostics
+        problem.measure,
+        method,
+        Finding(estimate=0.0, interval=(0.0, bound)),
+        "reliable",
+        (UNDERFLOW_WARNING,),
+        diagnostics,
     )
 
 

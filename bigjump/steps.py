@@ -32,6 +32,11 @@ def plan(request: Request, measure: int, summaries: Sequence[Summary]) -> list[B
     ]
 
 
+def out_of_time(request: Request, measure: int, summaries: Sequence[Summary]) -> bool:
+    """Whether the rest of a round should be dropped."""
+    return Progress(Problem.of(request, measure), summaries).out_of_time
+
+
 def run(request: Request, measure: int, batch: Batch, basis: Summary | None) -> Summary:
     """Run a batch, given the summary of the batch that `batch.basis` names."""
     started, compiling = time.thread_time(), list[float]()
@@ -50,5 +55,5 @@ def merge(request: Request, measure: int, summaries: Sequence[Summary], *, finis
     problem = Problem.of(request, measure)
     if not summaries and (value := exact_value(problem)) is not None:
         return exact_result(problem, value), 1.0
-    progress = Progress(problem, summaries)
+    progress = Progress(problem, summaries).at_its_best()
     return sampled_result(progress, finished=finished), 1.0 if finished else progress.fraction

@@ -95,11 +95,15 @@ def worker(workers: Workers = None) -> None:
 
 
 @app.command()
-def check(part: Annotated[Literal["api", "worker"], typer.Argument(help="What to check.")], port: Port = None) -> None:
+def check(
+    part: Annotated[Literal["api", "worker"], typer.Argument(help="What to check.")],
+    host: Host = None,
+    port: Port = None,
+) -> None:
     """Exit with 0 if the API or a worker on this machine is alive."""
     from service.commands.check import api_is_alive, worker_is_alive
 
-    with _configured(port=port) as settings:
+    with _configured(host=host, port=port) as settings:
         if not (api_is_alive if part == "api" else worker_is_alive)(settings):
             _fail(f"No {part} is alive on this machine.")
 
@@ -116,6 +120,8 @@ def run(
     from service.commands.client import ServiceError
     from service.commands.run import run
 
+    if report and report.resolve() == Path(file).resolve():
+        _fail("--report would overwrite the request. Give it another file.", 2)
     try:
         run(file, as_json, url, report)
     except InvalidRequestError as error:
@@ -123,9 +129,9 @@ def run(
     except ServiceError as error:
         _fail(str(error))
     except OSError as error:
-        if error.filename is None:
+        if isinstance(error, BrokenPipeError):
             raise
-        _fail(f"{error.filename}: {error.strerror}.", 2)
+        _fail(f"{error.filename or report or file}: {error.strerror}.", 2)
 
 
 def main() -> None:

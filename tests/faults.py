@@ -36,6 +36,12 @@ def kill_all_three(service):
     kill(*service.process.children(recursive=True))
 
 
+def freeze_the_pool_for_good(service):
+    for process in pool(service):
+        with suppress(psutil.NoSuchProcess):
+            process.suspend()
+
+
 def freeze_then_kill_the_worker(service):
     frozen = [*pool(service), service.part("worker")]
     for process in frozen:
@@ -45,4 +51,12 @@ def freeze_then_kill_the_worker(service):
     kill(*frozen)
 
 
-FAULTS = [kill_a_pool_child, kill_the_worker, kill_the_api, kill_the_store, kill_all_three, freeze_then_kill_the_worker]
+FAULTS = [
+    kill_a_pool_child,
+    kill_the_worker,
+    kill_the_api,
+    kill_the_store,
+    kill_all_three,
+    freeze_the_pool_for_good,
+    freeze_then_kill_the_worker,
+]

@@ -112,7 +112,8 @@ function operations.submit(id, owner, request, label, measures, version, idempot
   if call('ZCARD', key('jobs', owner, 'queued')) + call('ZCARD', key('jobs', owner, 'running')) >= tonumber(cap) then
     return reply('too_many', '')
   end
-  local sequence = count('submitted', 1)
+  count('submitted', 1)
+  local sequence = count('sequence:' .. owner, 1)
   call('HSET', key('job', id), 'format', FORMAT, 'owner', owner, 'sequence', sequence, 'request', request,
     'label', label, 'measures', measures, 'version', version, 'created_at', timestamp, 'batches_done', 0,
     'fraction', 0, 'idempotency', idempotency, 'fingerprint', fingerprint)

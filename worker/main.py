@@ -2,7 +2,9 @@
 
 import gc
 import logging
+import os
 import secrets
+import signal
 import socket
 from contextlib import suppress
 from typing import Any
@@ -41,6 +43,12 @@ class _PromptConsumer(Consumer):  # type: ignore[misc]
         return connected
 
 
+def _is_stopped(pid: int) -> bool:
+    with suppress(ChildProcessError):
+        return hasattr(os, "waitid") and os.waitid(os.P_PID, pid, os.WSTOPPED | os.WNOHANG | os.WNOWAIT) is not None
+    return False
+
+
 class _Reconciler(bootsteps.StartStopStep):  # type: ignore[misc]
     """A step of the consumer, so that the heartbeat stops whenever the consumer does."""
 
@@ -51,12 +59,23 @@ class _Reconciler(bootsteps.StartStopStep):  # type: ignore[misc]
         self._app, self._ledger = consumer.app, consumer.app.ledger
         self._name = f"{socket.gethostname()}/{secrets.token_hex(4)}"
         self._timer: Any = None
-        self._deaf_ticks = 0
+        self._pool: Any = None
+        self._deaf_ticks, self._frozen_ticks = 0, dict[int, int]()
 
     def _beat(self, seconds: float) -> None:
         self._ledger.heartbeat(self._name, self._ledger.settings.workers, seconds)
 
+    def _replace_frozen_processes(self) -> None:
+        """Celery would go on handing messages to a stopped process. It does replace a dead one."""
+        stopped = [pid for pid in self._pool.info["processes"] if _is_stopped(pid)]
+        self._frozen_ticks = {pid: self._frozen_ticks.get(pid, 0) + 1 for pid in stopped}
+        for pid, ticks in self._frozen_ticks.items():
+            if ticks * _TICK_SECONDS >= self._ledger.settings.lease_seconds:
+                _log.warning("Worker process %s is frozen; replacing it", pid)
+                os.kill(pid, signal.SIGKILL)
+
     def _tick(self) -> None:
+        self._replace_frozen_processes()
         try:
             self._beat(_ALIVE_SECONDS)
             for release in self._ledger.reconcile():
@@ -72,6 +91,8 @@ class _Reconciler(bootsteps.StartStopStep):  # type: ignore[misc]
 
     def start(self, consumer: Any) -> None:
         self.stop(consumer)
+        self._pool = consumer.pool
+        consumer.task_consumer.channel.do_restore = False  # unread messages are not worth saving at shutdown
         self._timer, self._deaf_ticks = consumer.timer.call_repeatedly(_TICK_SECONDS, self._tick), 0
         self._tick()
 

@@ -7,7 +7,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
 
-from redis import RedisError
+import redis
 
 from bigjump import steps
 from bigjump.schema.request import Request
@@ -28,7 +28,7 @@ def _review(ledger: Ledger, lease: Lease, request: Request) -> int:
     """Publish the measure's result so far, and its next round if one is due. Returns the size of that round."""
     planned = ledger.planned(lease)
     summaries = ledger.summaries(lease, range(planned))
-    due = len(summaries) == planned or sum(summary.cpu_seconds for summary in summaries) >= request.max_cpu_seconds
+    due = len(summaries) == planned or steps.out_of_time(request, lease.measure, summaries)
     batches = steps.plan(request, lease.measure, summaries) if due else []
     done = due and not batches
     result, fraction = steps.merge(request, lease.measure, summaries, finished=done)
@@ -59,7 +59,7 @@ def _kept_alive(ledger: Ledger, held: list[Lease]) -> Iterator[None]:
 
     def renew() -> None:
         while not over.wait(ledger.settings.lease_seconds / 4):
-            with suppress(RedisError):
+            with suppress(redis.RedisError):
                 for lease in tuple(held):
                     ledger.renew(lease)
 
@@ -84,7 +84,7 @@ def take_turn(ledger: Ledger, wake_others: Callable[[], None]) -> None:
             held[:] = [lease]
             try:
                 added = work_on(ledger, lease)
-            except RedisError:
+            except (redis.ConnectionError, redis.TimeoutError):
                 raise  # not the item's fault; its lease will run out
             except Exception as error:
                 _log.exception("An item raised", extra={"job_id": lease.job_id, "item": lease.item})

@@ -51,12 +51,14 @@ def add_visits(visits: NDArray[np.uint32], weights: Floats, out: Floats) -> None
 
 
 @kernel
-def add_second_moments(densities: Floats, mixed: Floats, errors: Floats, ceiling: float, out: Floats) -> None:
-    """For each tilt, the samples' second moment if a fifth of them came from it. No sample counts above `ceiling`."""
+def add_second_moments(
+    densities: Floats, shares: Floats, mixed: Floats, errors: Floats, ceiling: float, out: Floats
+) -> None:
+    """For each tilt, the samples' second moment if its share of them came from it. No sample counts above `ceiling`."""
     for row in range(len(densities)):
-        error, rest = errors[row], 0.8 * mixed[row]
+        error, rest = errors[row], mixed[row]
         for tilt in range(densities.shape[1]):
-            sample = error / (rest + 0.2 * densities[row, tilt])
+            sample = error / ((1 - shares[tilt]) * rest + shares[tilt] * densities[row, tilt])
             out[tilt] += error * (sample if sample < ceiling else ceiling)
 
 

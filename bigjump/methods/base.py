@@ -127,8 +127,11 @@ class SampleMeans:
         return (Caution(code="few_weights", message=message),)
 
 
-def compare(finding: Finding, other: Finding, method: str, tolerance: float) -> CrossCheck | None:
-    """The other finding as a cross-check, which agrees if within `tolerance` times their joint half-width."""
+def compare(finding: Finding, other: Finding, method: str, tolerance: float, slack: float = 0) -> CrossCheck | None:
+    """The other finding as a cross-check, which agrees if within `tolerance` times their joint half-width.
+
+    `slack` is a further share of the estimate by which they may differ.
+    """
     if finding.estimate is None or other.estimate is None or other.failures:
         return None
     assert finding.interval and other.interval and other.standard_error is not None
@@ -139,7 +142,7 @@ def compare(finding: Finding, other: Finding, method: str, tolerance: float) -> 
         estimate=other.estimate,
         standard_error=other.standard_error,
         interval=other.interval,
-        agrees=abs(other.estimate - finding.estimate) <= tolerance * room,
+        agrees=abs(other.estimate - finding.estimate) <= tolerance * room + slack * finding.estimate,
     )
 
 

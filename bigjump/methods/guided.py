@@ -13,7 +13,7 @@ from bigjump.problem import Problem
 from bigjump.records import Batch, Moments, Pilot
 from bigjump.schema.measures import AtThreshold
 from bigjump.tilting.candidates import guess_quantile
-from bigjump.tilting.pilot import run_pilot
+from bigjump.tilting.pilot import CHAINS, run_pilot
 from bigjump.tilting.quantile import GREATEST_QUANTILE, least_quantile, place_grid
 from bigjump.tilting.sampler import Sampler
 
@@ -80,6 +80,7 @@ class Guided(Method[Moments]):
             return finding
         confidence = problem.request.confidence
         by_chains = invert_mean(pool_chains(pilot.chains), problem.p_max(pilot.threshold), confidence, "", "")
-        check = compare(finding, by_chains, "gibbs", tolerance=5.5 / normal_quantile(confidence))
+        # A route that has less than one chain's share of the probability may have no chain on it.
+        check = compare(finding, by_chains, "gibbs", tolerance=4.5 / normal_quantile(confidence), slack=1 / CHAINS)
         disagreement = check_agreement(check, "Try another seed, and compare with method gibbs or crude.")
         return replace(finding, cross_check=check, failures=finding.failures + disagreement)

@@ -1,8 +1,10 @@
 """Field types that take what people type, and refuse what is ambiguous."""
 
 import difflib
+import json
 import re
 import reprlib
+import unicodedata
 from collections.abc import Iterable
 from typing import Annotated, Any, get_args
 
@@ -36,14 +38,15 @@ def refusal(detail: str, *at: str | int) -> PydanticCustomError:
 
 def quoted(value: object) -> str:
     """A caller's value for use in a message: short, and with control characters escaped."""
-    return reprlib.repr(value)
+    return json.dumps(value) if value is None or isinstance(value, bool) else reprlib.repr(value)
 
 
 def unknown(what: str, name: object, known: Iterable[str]) -> str:
     """The message for a name that is not known, with the nearest that is."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(name)[:50].lower(), choices, n=1, cutoff=0)[0]
-    return f"Unknown {what} {quoted(name)}; the nearest is '{nearest}'. Allowed: {', '.join(choices)}."
+    nearest = difflib.get_close_matches(name[:50].lower(), choices, n=1, cutoff=0) if isinstance(name, str) else []
+    hint = f"; the nearest is '{nearest[0]}'" if nearest else ""
+    return f"Unknown {what} {quoted(name)}{hint}. Allowed: {', '.join(choices)}."
 
 
 def _read_number(value: Any) -> Any:
@@ -53,7 +56,8 @@ def _read_number(value: Any) -> Any:
         text = value.strip()
         if len(text) > 100 or not _DECIMAL.fullmatch(text):
             cause = "a comma could mark decimals or thousands" if "," in text else "it is not a plain finite number"
-            raise refusal(f"Cannot read {quoted(value)}: {cause}. Write it like 1500, 1.5 or 1e6.")
+            form = "a share, like 0.995 for 99.5%" if "%" in text else "1500, 1.5 or 1e6"
+            raise refusal(f"Cannot read {quoted(value)}: {cause}. Write it as {form}.")
         return int(text) if text.isdigit() else float(text)
     return value
 
@@ -65,9 +69,11 @@ def _read_whole_number(value: Any) -> Any:
 
 def read_name(what: str, value: Any, known: Iterable[str]) -> str:
     """A family, kind or method name, in any letter case and with any stray spaces."""
-    name = re.sub(r"[\s_-]+", "_", value.strip().lower()) if isinstance(value, str) else None
+    name = (
+        re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", value).strip().lower()) if isinstance(value, str) else None
+    )
     for choice in known:
-        if name and name.replace("_", "") == choice.replace("_", ""):
+        if name == choice.replace("_", ""):
             return choice
     raise refusal(unknown(what, value, known))
 

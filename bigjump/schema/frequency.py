@@ -9,7 +9,7 @@ from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from scipy import special
 
 from bigjump.arrays import Floats, Ints
-from bigjump.count import Count
+from bigjump.count import Band, Count
 from bigjump.schema.fields import NUMBER, WHOLE, Part, Probability, check_sums_to_one, read_tag, refusal, tags
 
 MAX_EXPECTED_COUNT = 100_000
@@ -204,7 +204,7 @@ class _Listed(Count):
     """A count given by its probabilities."""
 
     def __init__(self, probabilities: Floats) -> None:
-        self._all = probabilities / probabilities.sum()
+        self._all = probabilities
         self._counts = np.flatnonzero(self._all[1:]) + 1
         self._chances = self._all[self._counts]
 
@@ -213,6 +213,16 @@ class _Listed(Count):
 
     def positive_range(self) -> tuple[int, float]:
         return int(self._counts[0]), int(self._counts[-1])
+
+    def rare_bands(self) -> list[Band]:
+        """A table may hide a peak anywhere, so each unlikely octave of counts is a band."""
+        chances = np.bincount(np.log2(self._counts).astype(np.int64), self._chances)
+        rare = np.flatnonzero((chances > 0) & (chances < 0.02 * chances.sum())).tolist()
+        return [(2**octave, 2 ** (octave + 1)) for octave in rare]
+
+    def within(self, band: Band) -> Count:
+        counts = np.arange(len(self._all))
+        return _Listed(self._all * ((counts >= band[0]) & (counts < band[1])))
 
     def any_claim_exceeds(self, claim_tail: float) -> float:
         return min(1.0, math.fsum(self._chances * -np.expm1(special.xlog1py(self._counts, -claim_tail))))
@@ -249,10 +259,11 @@ class Table(BaseFrequency):
         return self
 
     def thinned(self, keep: float) -> Count:
+        probabilities = np.array(self.probabilities) / math.fsum(self.probabilities)
         if keep == 1:
-            return _Listed(np.array(self.probabilities))
+            return _Listed(probabilities)
         kept = np.zeros(0)
-        for probability in reversed(self.probabilities):  # Horner's rule for g(1 - keep + keep z)
+        for probability in probabilities[::-1]:  # Horner's rule for g(1 - keep + keep z)
             kept = np.append((1 - keep) * kept, 0) + np.append(probability, keep * kept)
         return _Listed(kept)
 

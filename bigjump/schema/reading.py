@@ -19,6 +19,7 @@ from bigjump.schema.request import Request
 
 MAX_BYTES = 4 * 1024 * 1024
 _MAX_ERRORS = 20
+_MAX_FIELDS = 50
 _CLASSES = SEVERITIES | FREQUENCIES | MEASURES | MODELS
 _TAGGED_FIELDS = {"model", "frequency", "severity", "service_time", "body", "tail"}
 _BOUNDS = {
@@ -33,6 +34,7 @@ _NEEDED = {
     "int_type": "a whole number",
     "int_from_float": "a whole number",
     "string_type": "text",
+    "string_unicode": "valid Unicode text",
     "tuple_type": "a list",
     "model_type": "an object",
 }
@@ -143,6 +145,8 @@ def parse(raw: bytes) -> Request:
     repeated = []
 
     def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+        if len(pairs) > _MAX_FIELDS:  # an error for each would take seconds to write
+            raise invalid(f"An object has {len(pairs):,} fields, but no part of a request has over {_MAX_FIELDS}.")
         built = dict(pairs)
         if len(built) < len(pairs):
             built = _Repeating(built)

@@ -2,15 +2,17 @@
 
 import math
 from functools import cached_property
-from typing import Annotated, Literal, Self
+from typing import Annotated, Any, Literal, Self
 
 import numpy as np
-from pydantic import Field, model_validator
+from pydantic import Field, WithJsonSchema, field_serializer, model_validator
 from scipy import special
 
 from bigjump.arrays import Floats
 from bigjump.law import Law
 from bigjump.schema.fields import NUMBER, Amount, Part, Scale, Shape, refusal
+
+_AMOUNTS_SCHEMA = {"type": "array", "minItems": 1, "items": {"type": "number", "minimum": 0}}
 
 
 class BaseSeverity(Part, Law):
@@ -210,6 +212,13 @@ class Empirical(BaseSeverity):
     family: Literal["empirical"] = "empirical"
     values: Annotated[tuple[Amount, ...], Field(min_length=1, fail_fast=True)]
     """Observed losses, each equally likely."""
+
+    @field_serializer("values", when_used="json")
+    def _as_short_as_sent(
+        self, values: tuple[float, ...]
+    ) -> Annotated[tuple[Any, ...], WithJsonSchema(_AMOUNTS_SCHEMA)]:
+        """With ".0" after each whole number, the echo of a large request could be too large to send back."""
+        return tuple(int(value) if value.is_integer() and value < 1e15 else value for value in values)
 
     @cached_property
     def _sorted(self) -> "_Sorted":

@@ -5,19 +5,21 @@ Each has the form w = exp(rate · min(y, cap)).
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from bigjump import tables
 from bigjump.arrays import Flags, Floats
-from bigjump.count import Count
+from bigjump.count import EVERY_COUNT, Count
 from bigjump.kernels.fitting import tilted_moments
 from bigjump.problem import Problem
 from bigjump.tilting.bins import Bins, make_bins
+from bigjump.tilting.tilts import Tilts
 
 _CAP_SHARES = np.array([1, 0.7, 0.5, 0.35, 0.22, 0.12, 0.05])
 _GAP_SHARES = np.array([1, 0.75, 0.5, 0.25, 0.08])
+_FOR_EACH_BAND = 3
 
 
 @dataclass(frozen=True)
@@ -77,17 +79,7 @@ def _big_jump_rates(problem: Problem, bins: Bins, threshold: float, caps: Floats
     return rates
 
 
-@dataclass(frozen=True)
-class Candidates:
-    """The first is no tilt at all."""
-
-    log_weights: Floats
-    mean_others: Floats
-    scores: Floats
-    """Roughly the log probability of each one's route. The best is at least Chernoff's bound."""
-
-
-def find_candidates(problem: Problem, bins: Bins, threshold: float) -> Candidates:
+def _solve(problem: Problem, bins: Bins, threshold: float) -> tuple[Floats, Floats]:
     """For each cap, the tilts that close all or part of the gap between the mean total and the threshold."""
     count, levels = problem.count, _caps(problem, bins)
     mean = min(float(_tilt(count, bins, np.zeros(1), levels[:1]).total[0]), threshold)
@@ -107,7 +99,22 @@ def find_candidates(problem: Problem, bins: Bins, threshold: float) -> Candidate
     jump = np.minimum(_log_tail(problem, threshold - tilted.others * tilted.claim), -np.log1p(tilted.others))
     by_jump = np.where(jump > -730, tilted.others_cost + jump, -np.inf)
     scores = np.maximum(by_jump, np.where(arrives, tilted.all_cost, -np.inf))
-    return Candidates(rates[:, None] * np.minimum(bins.values, caps[:, None]), tilted.others, scores)
+    return rates[:, None] * np.minimum(bins.values, caps[:, None]), scores
+
+
+def find_candidates(problem: Problem, bins: Bins, threshold: float) -> tuple[Tilts, Floats]:
+    """Tilts, of which the first is no tilt at all, and roughly the log probability of each one's route.
+
+    The best of those scores is at least Chernoff's bound.
+    """
+    log_weights, scores = _solve(problem, bins, threshold)
+    bands = [EVERY_COUNT] * len(scores)
+    for band in problem.count.rare_bands():
+        own_weights, own_scores = _solve(replace(problem, count=problem.count.within(band)), bins, threshold)
+        best = np.argsort(-own_scores, kind="stable")[:_FOR_EACH_BAND]
+        log_weights, scores = np.vstack([log_weights, own_weights[best]]), np.append(scores, own_scores[best])
+        bands += [band] * len(best)
+    return Tilts(problem.count, bins.edges, log_weights, tuple(bands)), scores
 
 
 def guess_quantile(problem: Problem, least: float) -> float:

@@ -7,7 +7,7 @@ import numpy as np
 
 from bigjump import tables
 from bigjump.arrays import Floats
-from bigjump.count import Count
+from bigjump.count import EVERY_COUNT, Count
 from bigjump.tilting.pool import Pool
 from bigjump.tilting.tilts import Tilts, log_sum
 
@@ -51,4 +51,6 @@ def with_learned(pool: Pool) -> Tilts:
     if 0.01 < share < 0.99:
         routes += [pool.event * dominant / share, pool.event * ~dominant / (1 - share)]
     learned = [log_weights for route in routes if (log_weights := _learn(pool, route)) is not None]
-    return Tilts(pool.tilts.count, pool.tilts.edges, np.vstack([pool.tilts.log_weights, *learned]))
+    tilts = pool.tilts
+    bands = tilts.bands + (EVERY_COUNT,) * len(learned)
+    return Tilts(tilts.count, tilts.edges, np.vstack([tilts.log_weights, *learned]), bands)

@@ -7,13 +7,14 @@ import numpy as np
 
 from bigjump import chains, tables
 from bigjump.arrays import Floats
+from bigjump.count import EVERY_COUNT
 from bigjump.diagnostics import split_evenly
 from bigjump.kernels import gibbs
 from bigjump.problem import UNDERFLOW, Problem
 from bigjump.records import Chain, Guide, Pilot
 from bigjump.schema.result import Scenario
 from bigjump.tilting.bins import Bins, make_bins
-from bigjump.tilting.candidates import Candidates, find_candidates
+from bigjump.tilting.candidates import find_candidates
 from bigjump.tilting.learning import with_learned
 from bigjump.tilting.pool import Pool, Scouting, States, draw_states
 from bigjump.tilting.selection import ROW_WORK, Selection, select
@@ -23,22 +24,28 @@ STAGE_WORK = 1e7
 """The claims that one stage of a pilot may draw."""
 _MAX_OTHERS = 2e6
 _SCOUTS = 1024
-_CHAINS = 16
+CHAINS = 16
 _SWEEPS = 128
 _ATTEMPTS = 3
 _GOOD_VARIANCE = 30
 
 
-def _affordable(candidates: Candidates) -> tuple[Floats, Floats] | None:
-    """The candidates worth scouting, and the share of the scouts for each. None if a real route is too long."""
-    best = int(np.argmax(candidates.scores))
-    behind, work = candidates.scores[best] - candidates.scores, candidates.mean_others + ROW_WORK
+def _affordable(candidates: Tilts, scores: Floats) -> tuple[Tilts, Floats, int] | None:
+    """The candidates worth scouting, their shares of the scouts, and the best. None if a real route is too long."""
+    behind, work = scores.max() - scores, candidates.mean_others + ROW_WORK
+    usual = work[np.argmax(scores)]
     if np.any((work > _MAX_OTHERS) & (behind < 12)) or work[0] > _MAX_OTHERS:
         return None
-    keep = ((behind < 30) | (work <= max(2 * work[best], 2 * work[0]))) & (work <= _MAX_OTHERS)
-    # Scores are rough, so no candidate that is kept goes without scouts.
-    shares = np.maximum(np.exp(-behind / 4), 0.1 if work[best] < 5000 else 0.02) / np.maximum(work / work[best], 1)
-    return candidates.log_weights[keep], shares[keep] / shares[keep].sum()
+    keep = ((behind < 40) | (work <= 2 * max(usual, work[0]))) & (work <= _MAX_OTHERS)
+    # Scores are rough, so no candidate that is kept goes without scouts, least of all the few for a band.
+    merits = np.exp(-behind / 4)
+    shares = np.maximum(merits, (1 if usual < 5000 else 0.3) * merits[keep].mean()) / np.maximum(work / usual, 1)
+    shares[[band != EVERY_COUNT for band in candidates.bands]] = 0.02 * shares[keep].sum()
+    return (
+        candidates.only(np.flatnonzero(keep).tolist()),
+        shares[keep] / shares[keep].sum(),
+        int(np.argmax(scores[keep])),
+    )
 
 
 def _scout(rng: np.random.Generator, problem: Problem, tilts: Tilts, shares: Floats) -> Scouting:
@@ -50,10 +57,19 @@ def _scout(rng: np.random.Generator, problem: Problem, tilts: Tilts, shares: Flo
     return Scouting(draw_states(rng, problem, tilts, paths, stops), paths, stops)
 
 
-def _count_quantiles(pool: Pool, levels: Floats) -> np.ndarray:
-    """The rows at these quantiles of the count given the event."""
+def _count_quantiles(pool: Pool, weights: Floats, levels: Floats) -> np.ndarray:
+    """The rows at these quantiles of the count."""
     order = np.argsort(pool.counts, kind="stable")
-    return order[np.minimum(np.searchsorted(np.cumsum(pool.event[order]), levels), len(order) - 1)]
+    return order[np.minimum(np.searchsorted(np.cumsum(weights[order]), levels), len(order) - 1)]
+
+
+def _high_count(pool: Pool, stop_loss: bool) -> int:
+    """A count beyond which lies less of the answer than the request's precision could show."""
+    request = pool.problem.request
+    sweeps = (request.batches or 1) * (request.batch_size or 1)
+    beyond = min(1e-4, 1 / sweeps, (request.relative_error or 1) / 10)
+    [row] = _count_quantiles(pool, pool.target(stop_loss=stop_loss)[1], np.array([1 - beyond]))
+    return int(pool.counts[row]) + 1
 
 
 def _start(rng: np.random.Generator, pool: Pool, bins: Bins, target: gibbs.Target, row: int) -> Floats:
@@ -70,11 +86,11 @@ def _run_chains(
     rng: np.random.Generator, pool: Pool, bins: Bins, target: gibbs.Target
 ) -> tuple[States, tuple[Chain, ...], Scenario]:
     """Chains seldom change route, so they start on each route in proportion to its probability."""
-    rows = _count_quantiles(pool, (np.arange(_CHAINS) + rng.random()) / _CHAINS)
+    rows = _count_quantiles(pool, pool.event, (np.arange(CHAINS) + rng.random()) / CHAINS)
     length = int(np.clip(STAGE_WORK / (pool.counts[rows] + 1).sum(), 2, _SWEEPS))
     blocks = split_evenly(length, _SWEEPS // 2)
     sweeps = np.append(max(length // 4, 2), blocks)  # the first block is the burn-in
-    visits = np.zeros((_CHAINS, len(sweeps), len(bins.values)), dtype=np.uint32)
+    visits = np.zeros((CHAINS, len(sweeps), len(bins.values)), dtype=np.uint32)
     runs = [
         chains.run(rng, target, _start(rng, pool, bins, target, row), sweeps, pool.tilts.bins, visits[chain])[1:]
         for chain, row in enumerate(rows)
@@ -90,11 +106,12 @@ def _guide(rng: np.random.Generator, pool: Pool, selection: Selection) -> Guide:
     stops = 1
     if pool.problem.random_count and selection.variance > 0.3:
         stops = int(np.clip(selection.work / (2 * ROW_WORK), 1, 128))
-    tilts = Tilts(pool.tilts.count, pool.tilts.edges, pool.tilts.log_weights[selection.chosen])
+    tilts = pool.tilts.only(selection.chosen)
     _, counts = tilts.draw_counts(rng, rng.multinomial(128, selection.shares), stops)
     return Guide(
         edges=tilts.edges.tolist(),
         log_weights=tilts.log_weights.tolist(),
+        bands=tilts.bands,
         shares=selection.shares.tolist(),
         controls=selection.controls(),
         stops=stops,
@@ -106,22 +123,22 @@ def run_pilot(rng: np.random.Generator, problem: Problem, threshold: float, stop
     """Fit a guide at the threshold, for a tail probability (False) or a stop-loss premium (True), or for both."""
     strict = problem.claim.strict(threshold)
     bins = make_bins(problem.claim, strict)
-    candidates = find_candidates(problem, bins, strict)
-    best = float(candidates.scores.max())
+    candidates, scores = find_candidates(problem, bins, strict)
+    best = float(scores.max())
     if best < math.log(UNDERFLOW) - 20:
         return Pilot(outcome="underflow", threshold=threshold)
-    if (affordable := _affordable(candidates)) is None:
+    if (affordable := _affordable(candidates, scores)) is None:
         return Pilot(outcome="too_many_claims", threshold=threshold)
 
-    tilts = Tilts(problem.count, bins.edges, affordable[0])
-    scouts = [_scout(rng, problem, tilts, affordable[1])]
+    tilts, shares, favourite = affordable
+    scouts = [_scout(rng, problem, tilts, shares)]
     pool = Pool(problem, threshold, tilts, scouts, None)
     chain_depth = pool.probability or math.exp(best - 20)
     target = chains.make_target(problem, threshold, chain_depth, by_excess=False)
     for _ in range(_ATTEMPTS):
         states, summaries, scenario = _run_chains(rng, pool, bins, target) if target else (None, (), None)
         tilts = with_learned(Pool(problem, threshold, tilts, scouts, states))
-        selection = select(Pool(problem, threshold, tilts, scouts, states), stop_losses)
+        selection = select(Pool(problem, threshold, tilts, scouts, states), stop_losses, favourite)
         shares = np.zeros(len(tilts))
         np.add.at(shares, selection.chosen, selection.shares)
         scouts.append(_scout(rng, problem, tilts, shares))
@@ -144,5 +161,5 @@ def run_pilot(rng: np.random.Generator, problem: Problem, threshold: float, stop
         probability=pool.probability,
         chain_depth=chain_depth,
         mean_count=float((pool.event * pool.counts).sum()) + 1,
-        high_count=int(pool.counts[_count_quantiles(pool, np.array([0.999]))[0]]) + 1,
+        high_count=_high_count(pool, stop_losses[0]),
     )

@@ -27,6 +27,7 @@ class States:
         if known < len(tilts):
             logs = np.tile(-tilts.log_norms[known:], (len(self.counts), 1))
             fitting.add_log_weights(self.visits, np.ascontiguousarray(tilts.log_weights[known:].T), logs)
+            tilts.keep_to_bands(logs.T, self.counts, known)
             self._logs = np.hstack([self._logs, logs])
         return self._logs
 

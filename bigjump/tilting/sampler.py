@@ -31,7 +31,7 @@ class Sampler:
 
     def __init__(self, problem: Problem, guide: Guide) -> None:
         self._claim, self._guide = problem.claim, guide
-        self._tilts = tilts = Tilts(problem.count, np.array(guide.edges), np.array(guide.log_weights))
+        self._tilts = tilts = Tilts(problem.count, np.array(guide.edges), np.array(guide.log_weights), guide.bands)
         self._source = tilts.source(problem.claim)
         self._by_bin = np.ascontiguousarray(tilts.log_weights.T)
         self._coefficients = np.array([control.coefficients for control in guide.controls])
@@ -45,6 +45,7 @@ class Sampler:
         # The spare columns keep the rows from sharing cache sets, as they would at a power of two.
         logs, controls = np.empty((tilted.TILTS, counts.size | 8)), np.empty((len(self._coefficients), counts.size))
         tilted.draw_weighted(stream_from(rng), self._source, which, counts, totals, tails, self._by_bin, logs)
+        self._tilts.keep_to_bands(logs, counts.ravel())
         weighing.weigh(self._blend, logs, weights, controls[0])
         for coefficients, control in zip(self._coefficients, controls, strict=True):
             weighing.correct(self._blend, coefficients, counts.ravel(), tails, logs, weights, control)

@@ -86,13 +86,14 @@ class Selection:
         self._regress()
 
     def add_best_tilt(self) -> None:
-        moments = np.zeros(len(self._work))
-        fitting.add_second_moments(self._pool.densities, self._mixed(), self._errors, _CEILING, moments)
-        moments *= 0.8 * self.work + 0.2 * self._work
+        """Try each tilt at a fifth of the samples, or at fewer if they are costly."""
+        moments, shares = np.zeros(len(self._work)), 0.2 * np.minimum(3 * self.work / self._work, 1)
+        fitting.add_second_moments(self._pool.densities, shares, self._mixed(), self._errors, _CEILING, moments)
+        moments *= (1 - shares) * self.work + shares * self._work
         moments[self.chosen] = np.inf
         self.chosen.append(int(np.argmin(moments)))
         self._columns.append(self._controls_of(self.chosen[-1]))
-        self.shares = np.append(0.8 * self.shares, 0.2)
+        self.shares = np.append((1 - shares[self.chosen[-1]]) * self.shares, shares[self.chosen[-1]])
         self._regress()
         self.balance()
 
@@ -123,9 +124,13 @@ class Selection:
         )
 
 
-def select(pool: Pool, stop_losses: Sequence[bool]) -> Selection:
-    """Start from no tilt, which keeps every state possible, and add tilts one by one where the error is."""
-    selection = Selection(pool, stop_losses, [0], np.ones(1))
-    for _ in range(TILTS - 1):
+def select(pool: Pool, stop_losses: Sequence[bool], favourite: int) -> Selection:
+    """Add tilts one by one where the error is, to a start that does not depend on the scouts' luck.
+
+    That start is no tilt, which keeps every state possible, and the candidate with the best score.
+    """
+    start = sorted({0, favourite})
+    selection = Selection(pool, stop_losses, start, np.full(len(start), 1 / len(start)))
+    while len(selection.chosen) < TILTS:
         selection.add_best_tilt()
     return selection

@@ -1,5 +1,6 @@
 """Tilted laws of the others: all claims but the one set aside as the largest."""
 
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -7,7 +8,7 @@ import numpy as np
 
 from bigjump.arrays import Floats, Ints
 from bigjump.claim import Claim
-from bigjump.count import Count
+from bigjump.count import EVERY_COUNT, Band, Count
 from bigjump.kernels.lookup import Index
 from bigjump.kernels.stream import BLOCK
 from bigjump.kernels.tilted import Source, fill_aliases
@@ -33,9 +34,32 @@ class Tilts:
     edges: Floats
     log_weights: Floats
     """ln w, by tilt and bin."""
+    bands: tuple[Band, ...]
+    """The counts that each tilt keeps to."""
 
     def __len__(self) -> int:
         return len(self.log_weights)
+
+    def only(self, chosen: Sequence[int]) -> "Tilts":
+        return Tilts(self.count, self.edges, self.log_weights[list(chosen)], tuple(self.bands[tilt] for tilt in chosen))
+
+    @cached_property
+    def _counts(self) -> dict[Band, Count]:
+        return {band: self.count.within(band) for band in self.bands}
+
+    def _by_band(self, formula: Callable[[Count, Floats], Floats]) -> Floats:
+        """A formula of each tilt's own count and ln m."""
+        values = np.empty(len(self))
+        for band, count in self._counts.items():
+            own = [tilt for tilt in range(len(self)) if self.bands[tilt] == band]
+            values[own] = formula(count, self.log_means[own])
+        return values
+
+    def keep_to_bands(self, logs: Floats, others: Ints, first: int = 0) -> None:
+        """Make the log densities, by tilt from `first` on and by row, nothing outside each tilt's band."""
+        for own, band in zip(logs, self.bands[first:], strict=True):
+            if band != EVERY_COUNT:
+                own[: len(others)][(others + 1 < band[0]) | (others + 1 >= band[1])] = -1e30
 
     @cached_property
     def bins(self) -> Index:
@@ -49,11 +73,11 @@ class Tilts:
     @cached_property
     def log_norms(self) -> Floats:
         """ln g'(m)."""
-        return self.count.log_slope(self.log_means)
+        return self._by_band(lambda count, log_m: count.log_slope(log_m))
 
     @cached_property
     def mean_others(self) -> Floats:
-        return self.count.mean_others(self.log_means)
+        return self._by_band(lambda count, log_m: count.mean_others(log_m))
 
     @cached_property
     def chances(self) -> Floats:
@@ -80,6 +104,7 @@ class Tilts:
         """By tilt, the chance of each number of others, if a short list holds them all."""
         others = np.arange(_TABULATED_COUNTS)
         logs = self.count.log_pmf(others + 1) + np.log(others + 1) + np.multiply.outer(self.log_means, others)
+        self.keep_to_bands(logs, others)
         rows = np.exp(logs - self.log_norms[:, None])
         return [np.trim_zeros(row / row.sum(), "b") if abs(1 - row.sum()) < 1e-12 else None for row in rows]
 
@@ -88,7 +113,7 @@ class Tilts:
         # Drawn one by one, a count would cost as much as ten claims.
         if stops == 1 and paths > 200 and (chances := self._count_chances[tilt]) is not None:
             return np.arange(len(chances)).repeat(rng.multinomial(paths, chances))
-        return self.count.draw_others(rng, self.log_means[tilt], paths * stops)
+        return self._counts[self.bands[tilt]].draw_others(rng, self.log_means[tilt], paths * stops)
 
     def draw_counts(self, rng: np.random.Generator, paths: Ints, stops: int) -> tuple[Ints, Ints]:
         """Given how many paths each tilt gets: each path's tilt, and its rising numbers of others."""

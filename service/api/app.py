@@ -26,7 +26,9 @@ _POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-actio
 _DOCS_POLICY = f"{_POLICY}; script-src 'self' 'unsafe-inline'; style-src 'self' 'unsafe-inline'"
 
 
-class _SafeHeaders:
+class _CommonHandling:
+    """Safe headers on every reply, and HEAD wherever there is GET."""
+
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
@@ -38,7 +40,9 @@ class _SafeHeaders:
                 headers["X-Content-Type-Options"] = "nosniff"
             await send(message)
 
-        await self._app(scope, receive, send_with_headers)
+        # The server drops the body, since its own scope still says HEAD.
+        as_get = scope.get("method") == "HEAD" and not scope["path"].endswith("/events")
+        await self._app({**scope, "method": "GET"} if as_get else scope, receive, send_with_headers)
 
 
 def _schema(app: FastAPI) -> dict[str, Any]:
@@ -60,6 +64,7 @@ def create_app(settings: Settings) -> FastAPI:
         version=bigjump.__version__,
         description=_DESCRIPTION,
         redoc_url=None,
+        redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
     )
@@ -73,6 +78,6 @@ def create_app(settings: Settings) -> FastAPI:
 
     add_error_handlers(app)
     app.add_middleware(Gate, settings=settings)
-    app.add_middleware(_SafeHeaders)
+    app.add_middleware(_CommonHandling)
     app.openapi = lambda: _schema(app)  # type: ignore[method-assign]
     return app

@@ -15,6 +15,7 @@ from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 from starlette.requests import ClientDisconnect
 
 import bigjump
+from bigjump.schema.fields import unknown
 from bigjump.schema.reading import MAX_BYTES, invalid, parse
 from service.api.backend import Backend, Owner, Store, not_found, unavailable
 from service.api.problems import documented
@@ -27,6 +28,7 @@ from worker.ledger import UNFINISHED, Status
 MAX_WAIT_SECONDS = 60
 _log = logging.getLogger(__name__)
 _NO_JOB = documented(e404="No such job, or it belongs to another key.")
+_LIST_PARAMETERS = ("status", "cursor", "limit")
 _EVENT = {"type": "object", "required": ["data"], "properties": {"data": {"type": "string"}}}
 _REQUEST_BODY = {
     "required": True,
@@ -98,7 +100,11 @@ def _reply(record: Mapping[str, str], status: int = 200) -> Response:
     response_model=Job,
     response_description="The job is stored, and will finish. `Location` is its address.",
     responses={200: {"model": Job, "description": "The job ended within the time given in `Prefer`."}}
-    | documented(e413="The body is over 4 MiB.", e429="This key has too many unfinished jobs."),
+    | documented(
+        e404="The job was deleted during the wait.",
+        e413="The body is over 4 MiB.",
+        e429="This key has too many unfinished jobs.",
+    ),
     openapi_extra={"requestBody": _REQUEST_BODY},
 )
 async def submit_job(
@@ -114,7 +120,7 @@ async def submit_job(
     request = _within_cap(await run_in_threadpool(parse, await _body(http)), store.settings.max_cpu_seconds)
     outcome, job_id, record = await store.call(lambda ledger: ledger.submit(owner, request, idempotency_key))
     if outcome == "conflict":
-        raise invalid("This Idempotency-Key was used for a different request. Use a new key.", "/Idempotency-Key")
+        raise invalid("This Idempotency-Key was used for a different request. Use a new key.", "/idempotency-key")
     if outcome == "too_many":
         detail = f"At most {store.settings.max_unfinished_jobs:,} jobs may be unfinished. Wait, or cancel some."
         raise HTTPException(429, detail, {"Retry-After": "5"})
@@ -124,8 +130,11 @@ async def submit_job(
         _log.info("Job accepted", extra={"job_id": job_id})
         store.announce_work()
     if seconds := _wait_seconds(prefer):
-        with suppress(HTTPException):  # the job is stored, so the caller must hear of it whatever happens now
+        try:
             record = await _after_waiting(store, owner, job_id, seconds)
+        except HTTPException as error:
+            if error.status_code != 503:  # the job is stored, so the caller must hear of it even if the store is down
+                raise
     reply = _reply(record, 200 if seconds and record["status"] not in UNFINISHED else 202)
     reply.headers["Location"] = f"{router.prefix}/{job_id}"
     return reply
@@ -133,6 +142,7 @@ async def submit_job(
 
 @router.get("", response_model=JobList, response_description="A page of jobs.")
 async def list_jobs(
+    http: Request,
     store: Store,
     owner: Owner,
     status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
@@ -140,6 +150,8 @@ async def list_jobs(
     limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on a page.")] = 50,
 ) -> Response:
     """Your jobs, newest first, without their requests and results."""
+    if strangers := [name for name in http.query_params if name not in _LIST_PARAMETERS]:
+        raise invalid(unknown("parameter", strangers[0], _LIST_PARAMETERS))
     records, following = await store.call(lambda ledger: ledger.page(owner, status, cursor, limit))
     return JSONResponse({"jobs": [summary_document(record) for record in records], "next_cursor": following})
 

@@ -68,12 +68,15 @@ def add_error_handlers(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid_parameter(_: Request, error: RequestValidationError) -> Response:
-        return _invalid([FieldError(f"/{fault['loc'][-1]}", f"{fault['msg']}.") for fault in error.errors()])
+        details = {f"/{fault['loc'][-1]}": f"{fault['msg']}." for fault in error.errors()}
+        if "/cursor" in details:
+            details["/cursor"] = "A cursor must be the next_cursor of an earlier page."
+        return _invalid([FieldError(*fault) for fault in details.items()])
 
     @app.exception_handler(HTTPException)
     async def refused(request: Request, error: HTTPException) -> Response:
         if error.status_code == 405:  # Starlette names only the first route's methods
-            allowed = _allowed_methods(request)
+            allowed = "GET" if request.scope["root_path"] else _allowed_methods(request)  # a mount serves files
             return problem(405, f"This path takes {allowed}.", {"Allow": allowed})
         return problem(error.status_code, error.detail, error.headers)
 

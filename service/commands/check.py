@@ -6,6 +6,7 @@ from contextlib import closing
 
 from redis import RedisError
 
+from service.commands.listening import authority
 from worker.settings import Settings
 from worker.store import connect
 
@@ -20,7 +21,7 @@ def answers(address: str, path: str, timeout: float) -> bool:
 
 
 def api_is_alive(settings: Settings) -> bool:
-    return answers(f"127.0.0.1:{settings.port}", "/healthz", timeout=5)
+    return answers(authority(settings.host, settings.port), "/healthz", timeout=5)
 
 
 def worker_is_alive(settings: Settings) -> bool:

@@ -1,5 +1,6 @@
 """Running a request on a service."""
 
+import base64
 import http.client
 import json
 import os
@@ -10,6 +11,7 @@ import urllib.request
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from typing import Any
+from urllib.parse import urlsplit
 
 from bigjump.schema.reading import FieldError, InvalidRequestError
 from bigjump.schema.request import Request
@@ -23,9 +25,9 @@ class ServiceError(Exception):
 
 def _call(url: str, body: bytes | None = None, headers: Mapping[str, str] | None = None, patience: float = 0) -> Any:
     """Try again for up to `patience` seconds while the service is down or busy."""
-    request = urllib.request.Request(url, body, {"Prefer": "wait=1", **(headers or {})})
-    if key := os.environ.get("BIGJUMP_API_KEY"):
-        request.add_unredirected_header("Authorization", f"Bearer {key.strip()}")
+    request = urllib.request.Request(url, body, dict(headers or {}))
+    if key := os.environ.get("BIGJUMP_API_KEY", "").strip():
+        request.add_unredirected_header("Authorization", f"Basic {base64.b64encode(os.fsencode(':' + key)).decode()}")
     deadline = time.monotonic() + patience
     while True:
         try:
@@ -48,13 +50,22 @@ def _refusal(error: urllib.error.HTTPError) -> Exception:
         if problem["errors"]:
             return InvalidRequestError(FieldError(fault["pointer"], fault["detail"]) for fault in problem["errors"])
         hint = " Set BIGJUMP_API_KEY." if error.code == 401 else ""
-        return ServiceError(f"The service answered {error.code}: {problem['detail']}{hint}")
-    return ServiceError(f"The service answered {error.code} {error.reason}.")
+        return ServiceError(f"{error.url} answered {error.code}: {problem['detail']}{hint}")
+    return ServiceError(f"{error.url} answered {error.code} {error.reason}.")
+
+
+def _jobs_url(url: str) -> str:
+    full = url if "://" in url else f"http://{url}"
+    with suppress(ValueError):
+        parts = urlsplit(full)
+        if parts.scheme in ("http", "https") and parts.hostname and parts.port != 0:
+            return full.rstrip("/").removesuffix("/v1/jobs") + "/v1/jobs"
+    raise ServiceError(f"--url must be like http://127.0.0.1:8000, not {url!r}.")
 
 
 def run_remotely(url: str, request: Request, on_progress: Callable[[float], None]) -> dict[str, Any]:
     """The job, once it has ended. Ctrl-C cancels it."""
-    jobs = f"{url if '://' in url else 'http://' + url}".rstrip("/") + "/v1/jobs"
+    jobs = _jobs_url(url)
     body = request.model_dump(mode="json", exclude_none=True)
     if "max_cpu_seconds" not in request.model_fields_set:  # leave the default to the service, which may have a cap
         del body["max_cpu_seconds"]
@@ -63,7 +74,7 @@ def run_remotely(url: str, request: Request, on_progress: Callable[[float], None
     try:
         while job["status"] in ("queued", "running"):
             on_progress(job["progress"]["fraction"])
-            job = _call(f"{jobs}/{job['id']}", patience=_PATIENCE_SECONDS)
+            job = _call(f"{jobs}/{job['id']}", headers={"Prefer": "wait=1"}, patience=_PATIENCE_SECONDS)
     except KeyboardInterrupt:
         _call(f"{jobs}/{job['id']}/cancel", b"")
         raise

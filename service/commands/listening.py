@@ -29,8 +29,11 @@ def listen(settings: Settings) -> socket.socket:
     return listener
 
 
-def address_of(listener: socket.socket) -> str:
-    """The URL at which this machine reaches the socket."""
-    host, port = listener.getsockname()[:2]
+def authority(host: str, port: int) -> str:
+    """Where this machine reaches a socket that listens on the host and port."""
     host = {"0.0.0.0": "127.0.0.1", "::": "::1"}.get(host, host)
-    return f"http://[{host}]:{port}" if ":" in host else f"http://{host}:{port}"
+    return f"[{host}]:{port}" if ":" in host else f"{host}:{port}"
+
+
+def address_of(listener: socket.socket) -> str:
+    return f"http://{authority(*listener.getsockname()[:2])}"

@@ -40,7 +40,8 @@ def _show(job: dict[str, Any]) -> None:
     if not console.is_terminal:
         console.width = 200
     if request.get("label"):
-        console.print(printable(request["label"]), style="bold")
+        label = printable(request["label"]).encode(console.encoding, "backslashreplace").decode(console.encoding)
+        console.print(label, style="bold")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in ("Measure", "Estimate", f"{request['confidence'] * 100:g}% interval", "Verdict", "Method"):
         table.add_column(heading, overflow="fold")
@@ -64,7 +65,7 @@ def run(file: str, as_json: bool, url: str | None, report: Path | None) -> None:
         def on_progress(fraction: float) -> None:
             bar.update(task, completed=fraction)
 
-        job = run_remotely(url, request, on_progress) if url else _run_here(request, on_progress)
+        job = run_remotely(url, request, on_progress) if url is not None else _run_here(request, on_progress)
     if as_json:
         print(json.dumps({"request": job["request"], "results": job["results"]}, indent=2))
     else:

@@ -3,6 +3,7 @@ import pytest
 from scipy import stats
 
 import bigjump
+from bigjump.count import EVERY_COUNT
 from bigjump.tilting.tilts import Tilts
 
 COUNTS = np.arange(400)
@@ -37,7 +38,7 @@ def test_thinned_counts_agree_with_scipy(frequency, truth, keep):
 
 @pytest.mark.parametrize("stops", [1, 3])
 def test_a_tilt_of_a_poisson_count_draws_a_poisson_number_of_others(stops):
-    tilts = Tilts(bigjump.Poisson(mean=4), np.array([0, 0.25, 1]), np.log([[1, 1], [3, 1]]))
+    tilts = Tilts(bigjump.Poisson(mean=4), np.array([0, 0.25, 1]), np.log([[1, 1], [3, 1]]), (EVERY_COUNT,) * 2)
     which, counts = tilts.draw_counts(np.random.default_rng(0), np.array([30_000, 30_000]), stops)
     for tilt, mean in enumerate([4, 6]):
         drawn = counts[which == tilt].ravel()

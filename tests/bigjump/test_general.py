@@ -103,3 +103,10 @@ def test_an_approximation_that_the_chains_never_reach_gives_no_estimate():
 def test_misuse_is_named(change, message):
     with pytest.raises(ValueError, match=message):
         estimate_by_mcmc(normal, **BEYOND_SIX | change)
+
+
+def test_a_probability_below_the_floats_is_an_underflow():
+    far = {"event": lambda x: x[0] > 40, "start": 40.01, "mass": -math.expm1(-8) / 40}
+    far["log_approximation"] = lambda x: -40 * (x[0] - 40) if 40 < x[0] < 40.2 else -math.inf
+    result = estimate_by_mcmc(normal, **BEYOND_SIX | far)
+    assert (result.estimate, result.interval, result.warnings[-1].code) == (0, (0, 1e-300), "underflow")

@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bigjump
+from bigjump.count import EVERY_COUNT
 from bigjump.kernels.exponential import exp
 from bigjump.kernels.stream import load, next_bits, stream_from
 from bigjump.kernels.tilted import draw_binned
@@ -22,7 +23,7 @@ def test_the_vectorisable_exp():
 def test_tilted_claims_fall_in_their_bins_with_the_tilted_chances():
     edges, weights = np.array([0, 1e-9, 0.01, 0.3, 0.31, 1]), np.array([1e8, 5, 1, 1e-300, 0.5])
     count, claim = bigjump.Compound(frequency=bigjump.Fixed(n=2), severity=bigjump.Exponential()).terms()
-    source, draws = Tilts(count, edges, np.log([weights])).source(claim), 100_000
+    source, draws = Tilts(count, edges, np.log([weights]), (EVERY_COUNT,)).source(claim), 100_000
     (totals, tails), visits = np.empty((2, draws)), np.zeros((draws, 5), dtype=np.uint32)
     stream = stream_from(np.random.default_rng(0))
     draw_binned(stream, source, np.zeros(draws, dtype=int), np.ones((draws, 1), dtype=int), totals, tails, visits)

@@ -3,6 +3,7 @@
 import itertools
 import math
 
+import mpmath as mp
 import numpy as np
 import pytest
 from scipy import special, stats
@@ -162,3 +163,57 @@ def test_the_scenario_agrees_with_rejection_sampling():
     # About 500 independent states put a median within 0.1 of the middle rank, at 4.5 standard errors.
     assert 0.4 < np.mean(totals < scenario.total.p50) < 0.6
     assert 0.4 < np.mean(claims[event].max(axis=1) / totals < scenario.largest_share.p50) < 0.6
+
+
+@pytest.mark.parametrize(("n", "threshold", "value"), [(1, 0.1, 2 / 3), (2, 0.2, 8 / 9), (2, 0.4, 1 / 3), (2, 0.6, 0)])
+def test_ties_hold_for_payments_far_smaller_than_their_deductible(n, threshold, value):
+    severity = {"family": "empirical", "values": [100000.1, 100000.2, 100000.3], "deductible": 100000}
+    assert holds(ask(fixed(n), severity, "tail_probability", threshold), value)
+
+
+def with_rare_counts(rare, kind, threshold):
+    """A table of one claim or the rare counts, and the true value for exponential claims."""
+    chances = {1: 1 - sum(rare.values())} | rare
+    table = {"family": "table", "probabilities": [chances.get(count, 0) for count in range(max(rare) + 1)]}
+    tails = {n: special.gammaincc(n, threshold) for n in chances}
+    premiums = {n: n * special.gammaincc(n + 1, threshold) - threshold * tails[n] for n in chances}
+    return table, sum(chances[n] * (premiums if kind == "stop_loss" else tails)[n] for n in chances)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(
+    ("rare", "kind", "threshold"),
+    [
+        ({20000: 1e-9}, "tail_probability", 22),
+        ({3000: 1e-7}, "tail_probability", 12),
+        ({1000: 1e-6}, "stop_loss", 1.5),
+        ({200: 1e-12, 5000: 1e-13}, "tail_probability", 30),
+    ],
+)
+def test_a_rare_huge_count_in_a_table_is_found(rare, kind, threshold, seed):
+    table, value = with_rare_counts(rare, kind, threshold)
+    result = ask(table, {"family": "exponential"}, kind, threshold, seed=seed)
+    assert result.verdict == "reliable"
+    assert holds(result, value)
+
+
+def test_gibbs_does_not_vouch_for_a_premium_that_a_rare_huge_count_adds_to():
+    table, value = with_rare_counts({3000: 1e-7}, "stop_loss", 3)
+    result = ask(table, {"family": "exponential"}, "stop_loss", 3, method="gibbs", max_cpu_seconds=1)
+    assert result.verdict == "unreliable" or holds(result, value)
+
+
+@pytest.mark.parametrize("seed", range(3))
+@pytest.mark.parametrize(("rate", "wait"), [(0.5, 0.999), (0.01, 50)])
+def test_a_queue_with_constant_service_times_against_erlangs_formula(rate, wait, seed):
+    with mp.workdps(300):
+        gaps = [mp.mpf(rate) * (k - mp.mpf(wait)) for k in range(int(wait) + 1)]
+        value = float(
+            1 - (1 - mp.mpf(rate)) * sum(gap**k * mp.exp(-gap) / mp.factorial(k) for k, gap in enumerate(gaps))
+        )
+    model = {"kind": "queue", "service_time": {"family": "empirical", "values": [1]}, "arrival_rate": rate}
+    result = run(
+        {"model": model, "measure": {"kind": "tail_probability", "threshold": wait}}, seed=seed, relative_error=0.05
+    )
+    assert result.verdict == "reliable"
+    assert holds(result, value)

@@ -93,6 +93,8 @@ def test_other_spellings_give_the_same_request(old, new):
         (MEASURE, '{"kind": "var", "level": 0.9}', "/method", "auto, guided"),
         ('"Zürich"', '"\\ud800"', "/label", "valid"),
         ("}]", "},]", "", "line 1, column"),
+        (CLEAN, json.dumps(dict.fromkeys(range(1000))), "", "1,000 fields"),
+        (MEASURE, '{"kind": "var", "level": "99.5%"}', "/measures/0/level", "0.995"),
         (CLEAN, "", "", "empty"),
         (CLEAN, "[]", "", "object"),
         (CLEAN, "[" * 100_000, "", "nested too deeply"),
@@ -107,6 +109,11 @@ def test_bad_input_is_refused_with_its_place_and_cause(old, new, pointer, cause)
 
 def test_four_levels_of_severity_are_allowed():
     assert parse(CLEAN.replace(LOMAX, nested(4)).encode()).model.tail_index() == 2
+
+
+def test_the_echo_of_whole_numbers_is_no_longer_than_they_were():
+    request = parse(CLEAN.replace(LOMAX, '{"family": "empirical", "values": [1, 2.5]}').encode())
+    assert '"values":[1,2.5]' in request.model_dump_json()
 
 
 def test_a_legacy_code_page_is_named_rather_than_guessed():

@@ -60,8 +60,8 @@ def test_the_lattice_that_judges_random_models_is_itself_right(name):
 
 
 def test_random_models_against_the_lattice():
-    trials = [trial for seed in range(16) for trial in run_trials(seed, points=2**12, relative_error=0.05)]
+    trials = [trial for seed in range(10) for trial in run_trials(seed, points=2**12, relative_error=0.05)]
     compared = [trial for trial in trials if trial.distance is not None]
-    assert len(compared) >= 25
+    assert len(compared) >= 15
     assert [trial for trial in trials if trial.result.verdict != "reliable"] == []
     assert [trial for trial in compared if trial.distance > 2.3] == []

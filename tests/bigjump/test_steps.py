@@ -43,6 +43,22 @@ def test_running_out_of_time_is_imprecise_and_says_so():
     assert holds_for(CASE, result)
 
 
+def test_even_the_shortest_time_gives_an_estimate():
+    assert holds_for(CASES["oprisk-var"], run(CASES["oprisk-var"], max_cpu_seconds=1e-6))
+
+
+def test_a_finer_grid_does_not_lose_the_estimate_made_before_it():
+    case = CASES["policy-limit-var"]
+    request = bigjump.Request(model=case["model"], measures=[case["measure"]], seed=1, relative_error=1e-5)
+    summaries = []
+    while not (len(summaries) > 1 and summaries[-1].pilot and summaries[-2].tallies):
+        batches = steps.plan(request, 0, summaries)
+        summaries += [steps.run(request, 0, b, None if b.basis is None else summaries[b.basis]) for b in batches]
+    result, _ = steps.merge(request, 0, summaries, finished=False)
+    assert result.verdict == "imprecise"
+    assert holds_for(case, result)
+
+
 def test_a_higher_confidence_gives_a_wider_interval():
     narrow, wide = (run(CASE, batches=2, batch_size=20_000, confidence=level) for level in (0.8, 0.999))
     assert (

@@ -1,4 +1,5 @@
 import json
+import signal
 import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
@@ -168,9 +169,23 @@ def test_errors_are_problems_and_queue_nothing(client):
     assert "4 MiB" in problem(client.post("/v1/jobs", content=b" " * (4 * 2**20 + 1)), 413)["detail"]
     problem(client.post("/v1/jobs", content=(b" " * 2**20 for _ in range(5))), 413)
     problem(client.get("/nowhere"), 404)
+    assert "nearest is 'status'" in problem(client.get("/v1/jobs?stauts=failed"), 422)["detail"]
+    assert problem(client.post("/static/style.css"), 405)["detail"] == "This path takes GET."
+    assert (client.head("/readyz").status_code, client.head("/readyz").content) == (200, b"")
     problem(reply := client.put("/v1/jobs"), 405)
     assert reply.headers["allow"] == "GET, POST"
     assert client.metric("bigjump_jobs_submitted_total") == before
+
+
+def test_ctrl_c_cancels_a_job_that_the_command_started(service, client):
+    command = [BIGJUMP, "run", "-", "--url", f"{service.address}/v1/jobs"]
+    with subprocess.Popen(command, stdin=subprocess.PIPE) as process:
+        process.stdin.write(json.dumps(ENDLESS).encode())
+        process.stdin.close()
+        [job] = eventually(lambda: client.get("/v1/jobs?status=running").json()["jobs"])
+        client.past(job["id"], 1)
+        process.send_signal(signal.SIGINT)
+    assert client.job(job["id"])["status"] == "canceled"
 
 
 def test_metrics_and_logs(service, client):

@@ -95,6 +95,8 @@ def test_run_prints_a_table_with_the_label_as_text_and_writes_a_report(tmp_path)
 def test_run_names_what_went_wrong(tmp_path):
     for arguments, stdin, code, cause in [
         ([tmp_path / "absent.json"], None, 2, "No such file"),
+        (["-", "--url", ""], json.dumps(EXAMPLE), 1, "--url must be"),
+        ([tmp_path / "same", "--report", tmp_path / "same"], None, 2, "would overwrite"),
         (["-"], json.dumps(EXAMPLE | {"seed": "1,5"}), 2, "/seed: Cannot read '1,5'"),
         (["-", "--url", f"http://127.0.0.1:{free_port()}"], json.dumps(EXAMPLE), 1, "Cannot reach"),
     ]:
