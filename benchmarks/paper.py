@@ -4,6 +4,7 @@ from matplotlib.figure import Figure
 
 from benchmarks import machine, short, table
 from bigjump import steps
+from bigjump.library import summarise
 from bigjump.schema.request import Request
 from bigjump.warm_up import warm_up
 from tests.stack import ROOT
@@ -16,10 +17,8 @@ FIGURE = ROOT / "docs" / "images" / "convergence.png"
 def cell(case, method):
     budget = {name: case["paper"][name] for name in ("batches", "batch_size")}
     request = Request(model=case["model"], measures=[case["measure"]], method=method, seed=1, **budget)
-    summaries = []
-    while batches := steps.plan(request, 0, summaries):
-        summaries += [steps.run(request, 0, b, None if b.basis is None else summaries[b.basis]) for b in batches]
-    result, _ = steps.merge(request, 0, summaries, finished=True)
+    summaries = summarise(request, 0)
+    result = steps.merge(request, 0, summaries, finished=True)
     if result.estimate is None:
         return "no hits"
     assert result.verdict == "unreliable" or holds_for(case, result), (case["id"], method)

@@ -8,29 +8,29 @@ from bigjump import steps
 from bigjump.records import Summary
 from bigjump.schema.reading import validate
 from bigjump.schema.request import Request
-from bigjump.schema.result import Answer, Result
+from bigjump.schema.result import Answer
 
 _SECONDS_BETWEEN_CHECKS = 0.1
 
 
-def _estimate_measure(request: Request, measure: int, report: Callable[[float], None] | None) -> Result:
+def summarise(request: Request, measure: int, report: Callable[[float], None] | None = None) -> list[Summary]:
+    """Run all the batches of a measure, and now and then report the share of the whole request that is done."""
     summaries: list[Summary] = []
     checked = time.monotonic()
     while batches := steps.plan(request, measure, summaries):
         for batch in batches:
-            summaries.append(
-                steps.run(request, measure, batch, None if batch.basis is None else summaries[batch.basis])
-            )
-            if time.monotonic() - checked < _SECONDS_BETWEEN_CHECKS:
-                continue
-            if steps.out_of_time(request, measure, summaries):
-                break
-            if report:
-                report((measure + steps.merge(request, measure, summaries, finished=False)[1]) / len(request.measures))
-            checked = time.monotonic()
+            basis = None if batch.basis is None else summaries[batch.basis]
+            summaries.append(steps.run(request, measure, batch, basis))
+            if time.monotonic() - checked > _SECONDS_BETWEEN_CHECKS:
+                progress = steps.progress(request, measure, summaries)
+                if progress.out_of_time:
+                    break
+                if report:
+                    report((measure + progress.fraction) / len(request.measures))
+                checked = time.monotonic()
     if report:
         report((measure + 1) / len(request.measures))
-    return steps.merge(request, measure, summaries, finished=True)[0]
+    return summaries
 
 
 def estimate(request: Request | Mapping[str, Any], *, on_progress: Callable[[float], None] | None = None) -> Answer:
@@ -40,5 +40,8 @@ def estimate(request: Request | Mapping[str, Any], *, on_progress: Callable[[flo
     Raises `InvalidRequestError` if the request cannot be run.
     """
     completed = validate(request).completed()
-    results = tuple(_estimate_measure(completed, index, on_progress) for index in range(len(completed.measures)))
+    results = tuple(
+        steps.merge(completed, measure, summarise(completed, measure, on_progress), finished=True)
+        for measure in range(len(completed.measures))
+    )
     return Answer(request=completed, results=results)

@@ -97,7 +97,7 @@ class Guide(Record):
 class Pilot(Record):
     """What a pilot found."""
 
-    outcome: Literal["ready", "moved", "underflow", "overflow", "too_many_claims"]
+    outcome: Literal["ready", "moved", "underflow", "overflow", "too_many_claims", "event_not_found"]
     """`moved`: the quantile is elsewhere, so another pilot should try `threshold`."""
     threshold: float
     guide: Guide | None = None

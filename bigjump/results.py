@@ -1,6 +1,7 @@
 """From what is known of a measure to its result: verdict, warnings and diagnostics."""
 
 import math
+import statistics
 from collections import defaultdict
 
 import numpy as np
@@ -22,6 +23,7 @@ UNDERFLOW_WARNING = Caution(
 _UNFINISHED = Caution(code="unfinished", message="This is only what had been sampled so far, not the final result.")
 _NO_ESTIMATE = {
     "overflow": "The value is above 1e240, too large to work with. Use a lower level, or a limit.",
+    "event_not_found": "The pilot could not reach the event. Try another seed, or a lower threshold.",
     "too_many_claims": "The event takes millions of claims, too many to simulate. Use a less dispersed count, or a "
     "lower threshold or level.",
 }
@@ -97,12 +99,11 @@ def _batch_spread(progress: Progress) -> tuple[int, float | None]:
     for summary in progress.sampled:
         groups[summary.group] += summary.tallies
     sizes = [sum(map(samples_in, tallies)) for tallies in groups.values()]
-    largest = [tallies for tallies, size in zip(groups.values(), sizes, strict=True) if size == max(sizes)]
+    full = max(sizes)
+    largest = [tallies for tallies, size in zip(groups.values(), sizes, strict=True) if size == full]
     estimates = progress.method.batch_estimates(progress.problem, progress.pilot, largest[:1000])
-    scale = max(map(abs, estimates), default=0)
-    return len(groups), (scale and scale * float(np.std(np.divide(estimates, scale), ddof=1))) if estimates[
-        1:
-    ] else None
+    # Not NumPy's, whose squares underflow far in the tail.
+    return len(groups), statistics.stdev(estimates) if len(estimates) > 1 else None
 
 
 def _diagnostics(progress: Progress) -> Diagnostics:

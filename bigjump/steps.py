@@ -23,18 +23,13 @@ from bigjump.schema.result import Result
 def plan(request: Request, measure: int, summaries: Sequence[Summary]) -> list[Batch]:
     """The next round of batches, given the summaries of all those planned so far. Empty when the measure is done."""
     problem = Problem.of(request, measure)
-    progress = Progress(problem, summaries)
-    if (not summaries and exact_value(problem) is not None) or progress.out_of_time:
+    so_far = Progress(problem, summaries)
+    if (not summaries and exact_value(problem) is not None) or so_far.out_of_time:
         return []
     return [
-        batch.model_copy(update={"index": len(summaries) + position, "basis": progress.basis})
-        for position, batch in enumerate(next_round(progress))
+        batch.model_copy(update={"index": len(summaries) + position, "basis": so_far.basis})
+        for position, batch in enumerate(next_round(so_far))
     ]
-
-
-def out_of_time(request: Request, measure: int, summaries: Sequence[Summary]) -> bool:
-    """Whether the rest of a round should be dropped."""
-    return Progress(Problem.of(request, measure), summaries).out_of_time
 
 
 def run(request: Request, measure: int, batch: Batch, basis: Summary | None) -> Summary:
@@ -50,10 +45,14 @@ def run(request: Request, measure: int, batch: Batch, basis: Summary | None) -> 
     return summary.model_copy(update={"cpu_seconds": max(time.thread_time() - started - sum(compiling), 0.0)})
 
 
-def merge(request: Request, measure: int, summaries: Sequence[Summary], *, finished: bool) -> tuple[Result, float]:
-    """The result from the summaries of the first batches, and a guess at the share of the work that they are."""
+def merge(request: Request, measure: int, summaries: Sequence[Summary], *, finished: bool) -> Result:
+    """The result from the summaries of a measure's first batches."""
     problem = Problem.of(request, measure)
     if not summaries and (value := exact_value(problem)) is not None:
-        return exact_result(problem, value), 1.0
-    progress = Progress(problem, summaries).at_its_best()
-    return sampled_result(progress, finished=finished), 1.0 if finished else progress.fraction
+        return exact_result(problem, value)
+    return sampled_result(Progress(problem, summaries).at_its_best(), finished=finished)
+
+
+def progress(request: Request, measure: int, summaries: Sequence[Summary]) -> Progress:
+    """For asking whether time has run out part way through a round, and what share of the work is done."""
+    return Progress(Problem.of(request, measure), summaries)

@@ -28,10 +28,11 @@ def _review(ledger: Ledger, lease: Lease, request: Request) -> int:
     """Publish the measure's result so far, and its next round if one is due. Returns the size of that round."""
     planned = ledger.planned(lease)
     summaries = ledger.summaries(lease, range(planned))
-    due = len(summaries) == planned or steps.out_of_time(request, lease.measure, summaries)
+    progress = steps.progress(request, lease.measure, summaries)
+    due = len(summaries) == planned or progress.out_of_time
     batches = steps.plan(request, lease.measure, summaries) if due else []
     done = due and not batches
-    result, fraction = steps.merge(request, lease.measure, summaries, finished=done)
+    result, fraction = steps.merge(request, lease.measure, summaries, finished=done), 1 if done else progress.fraction
     if ledger.publish(lease, len(summaries), result, fraction, batches, done):
         _log.info("Job ended", extra={"job_id": lease.job_id, "status": "succeeded"})
     return len(batches)

@@ -126,7 +126,8 @@ def run_pilot(rng: np.random.Generator, problem: Problem, threshold: float, stop
     candidates, scores = find_candidates(problem, bins, strict)
     best = float(scores.max())
     if best < math.log(UNDERFLOW) - 20:
-        return Pilot(outcome="underflow", threshold=threshold)
+        unresolved = strict > problem.greatest_sum * (1 - 1e-10)  # nearer to the end than the tables can see
+        return Pilot(outcome="event_not_found" if unresolved else "underflow", threshold=threshold)
     if (affordable := _affordable(candidates, scores)) is None:
         return Pilot(outcome="too_many_claims", threshold=threshold)
 
@@ -150,7 +151,8 @@ def run_pilot(rng: np.random.Generator, problem: Problem, threshold: float, stop
             break
     guide = _guide(rng, pool, selection)
     if min(pool.probability, *(control.unit for control in guide.controls)) < 1e-3 * UNDERFLOW:
-        return Pilot(outcome="underflow", threshold=threshold)
+        missed = pool.probability < math.exp(best - 60)  # the scores promised far more
+        return Pilot(outcome="event_not_found" if missed else "underflow", threshold=threshold)
     return Pilot(
         outcome="ready",
         threshold=threshold,

@@ -106,6 +106,11 @@ def test_bounded_claims_near_their_greatest_sum():
     assert holds(result, 0.001**6 / math.factorial(6))
 
 
+def test_a_threshold_too_near_the_greatest_sum_to_resolve_is_not_called_an_underflow():
+    result = ask(fixed(2), {"family": "gpd", "xi": -1}, "tail_probability", 2 - 1e-14)
+    assert (result.estimate, result.verdict, result.warnings[0].code) == (None, "unreliable", "event_not_found")
+
+
 def test_claims_of_1e30_do_not_swamp_the_small_ones():
     for method in ("gibbs", "guided"):
         result = ask(fixed(50), {"family": "levy"}, "tail_probability", 1e4, method=method)

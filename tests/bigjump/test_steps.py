@@ -54,7 +54,7 @@ def test_a_finer_grid_does_not_lose_the_estimate_made_before_it():
     while not (len(summaries) > 1 and summaries[-1].pilot and summaries[-2].tallies):
         batches = steps.plan(request, 0, summaries)
         summaries += [steps.run(request, 0, b, None if b.basis is None else summaries[b.basis]) for b in batches]
-    result, _ = steps.merge(request, 0, summaries, finished=False)
+    result = steps.merge(request, 0, summaries, finished=False)
     assert result.verdict == "imprecise"
     assert holds_for(case, result)
 
@@ -89,7 +89,7 @@ def test_batches_may_run_in_any_order_and_pass_through_json(name):
         done = [steps.run(request, 0, b, None if b.basis is None else summaries[b.basis]) for b in reversed(batches)]
         summaries += [Summary.model_validate_json(summary.model_dump_json()) for summary in reversed(done)]
     assert len(summaries) > 3
-    result, _ = steps.merge(request, 0, summaries, finished=True)
+    result = steps.merge(request, 0, summaries, finished=True)
     assert numbers([result]) == numbers([run(case, relative_error=2e-4)])
     assert holds_for(case, result)
 
