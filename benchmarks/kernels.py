@@ -54,8 +54,9 @@ def cost_row(family, count, n):
     for method in ("gibbs", "guided"):
         run, claims = sampler(method, family, count, n)
         ours = partial(run, round(CLAIMS / claims))
+        # Each of NumPy's arrays is dropped at once, so that it is not charged for fresh memory.
         for draw in (FAMILIES[family][1], RNG.random):
-            cells.append(ratio(ours, lambda draw=draw: [draw(DRAWS) for _ in range(10)]) * 10 * DRAWS / CLAIMS)
+            cells.append(ratio(ours, lambda draw=draw: [len(draw(DRAWS)) for _ in range(10)]) * 10 * DRAWS / CLAIMS)
     return family, f"{count} {n}", *(f"{cell:.2f}" if cell < 1.5 else f"{cell:.1f}" for cell in cells)
 
 

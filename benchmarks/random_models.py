@@ -3,22 +3,27 @@
 import argparse
 import json
 from collections import Counter
+from functools import partial
+from multiprocessing import Pool
 
 import numpy as np
 
+from bigjump.warm_up import warm_up
 from tests.truth.trial import run_trials
 
 
-def main():
+def main(pool):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=400)
+    parser.add_argument("--models", type=int, default=250)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--method", default="auto")
     parser.add_argument("--max-cpu-seconds", type=float, default=60)
     options = parser.parse_args()
     counts, seconds = Counter(), []
-    for seed in range(options.first_seed, options.first_seed + options.models):
-        for trial in run_trials(seed, method=options.method, max_cpu_seconds=options.max_cpu_seconds):
+    seeds = range(options.first_seed, options.first_seed + options.models)
+    study = partial(run_trials, method=options.method, max_cpu_seconds=options.max_cpu_seconds)
+    for seed, trials in zip(seeds, pool.imap(study, seeds), strict=True):
+        for trial in trials:
             result, compared = trial.result, trial.distance is not None
             wrong = compared and trial.distance > 2.3 and result.verdict != "unreliable"
             counts.update(["results", result.verdict] + ["wrong, and not unreliable"] * bool(wrong))
@@ -35,4 +40,6 @@ def main():
 
 
 if __name__ == "__main__":
-    main()
+    warm_up()
+    with Pool() as workers:
+        main(workers)

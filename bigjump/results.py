@@ -17,6 +17,8 @@ from bigjump.schema.measures import AtThreshold, Measure
 from bigjump.schema.result import Caution, Diagnostics, Result, Scenario, TracePoint, Verdict
 
 _TRACE_POINTS = 40
+# A running job is merged twice a second, so it gets a coarser trace and no batch_std.
+_RUNNING_TRACE_POINTS = 10
 UNDERFLOW_WARNING = Caution(
     code="underflow", message="The value is above 0, but below what a floating-point number can hold."
 )
@@ -82,9 +84,9 @@ def exact_result(problem: Problem, value: float) -> Result:
     return _result(problem.measure, "exact", Finding(value, 0.0, (value, value)), "reliable", (), diagnostics)
 
 
-def _trace(progress: Progress) -> tuple[TracePoint, ...]:
+def _trace(progress: Progress, points: int) -> tuple[TracePoint, ...]:
     samples = np.cumsum([samples_in(tally) for tally in progress.tallies])
-    ends = np.unique(np.searchsorted(samples, np.geomspace(samples[0], samples[-1], _TRACE_POINTS) - 0.5))
+    ends = np.unique(np.searchsorted(samples, np.geomspace(samples[0], samples[-1], points) - 0.5))
     findings = [(int(samples[end]), progress.read(progress.tallies[: end + 1])) for end in ends]
     return tuple(
         TracePoint(samples=drawn, estimate=finding.estimate, interval=finding.interval)
@@ -93,8 +95,8 @@ def _trace(progress: Progress) -> tuple[TracePoint, ...]:
     )
 
 
-def _batch_spread(progress: Progress) -> tuple[int, float | None]:
-    """The number of batches, and the standard deviation of the estimates from the largest ones."""
+def _batch_std(progress: Progress) -> float | None:
+    """The standard deviation of the estimates from the largest batches."""
     groups: defaultdict[int, list[Tally]] = defaultdict(list)
     for summary in progress.sampled:
         groups[summary.group] += summary.tallies
@@ -103,10 +105,10 @@ def _batch_spread(progress: Progress) -> tuple[int, float | None]:
     largest = [tallies for tallies, size in zip(groups.values(), sizes, strict=True) if size == full]
     estimates = progress.method.batch_estimates(progress.problem, progress.pilot, largest[:1000])
     # Not NumPy's, whose squares underflow far in the tail.
-    return len(groups), statistics.stdev(estimates) if len(estimates) > 1 else None
+    return statistics.stdev(estimates) if len(estimates) > 1 else None
 
 
-def _diagnostics(progress: Progress) -> Diagnostics:
+def _diagnostics(progress: Progress, finished: bool) -> Diagnostics:
     problem, pilot, finding = progress.problem, progress.pilot, progress.finding
     threshold = problem.threshold if isinstance(problem.measure, AtThreshold) else finding.value_at_risk
     p_max = None if threshold is None else problem.p_max(threshold)
@@ -117,18 +119,17 @@ def _diagnostics(progress: Progress) -> Diagnostics:
     else:
         probability = pilot.probability if pilot and problem.measure.kind == "stop_loss" else problem.tail
     fraction = min(p_max / probability, 1) if p_max is not None and probability else None
-    batches, batch_std = _batch_spread(progress)
     return Diagnostics(
-        batches=batches,
+        batches=len({summary.group for summary in progress.sampled}),
         samples=progress.samples,
-        batch_std=batch_std,
+        batch_std=_batch_std(progress) if finished else None,
         cpu_seconds=progress.cpu_seconds,
         p_max=p_max,
         big_jump_fraction=fraction if finding.big_jump_fraction is None else finding.big_jump_fraction,
         effective_sample_size=finding.effective_sample_size,
         r_hat=finding.r_hat or (pool_chains(pilot.chains).r_hat if pilot and pilot.chains else None),
         cross_check=finding.cross_check,
-        trace=_trace(progress),
+        trace=_trace(progress, _TRACE_POINTS if finished else _RUNNING_TRACE_POINTS),
     )
 
 
@@ -148,7 +149,7 @@ def _shortfall(progress: Progress) -> Caution:
 
 def sampled_result(progress: Progress, *, finished: bool) -> Result:
     problem, pilot, finding, name = progress.problem, progress.pilot, progress.finding, progress.method.name
-    diagnostics = _diagnostics(progress)
+    diagnostics = _diagnostics(progress, finished)
     if pilot and pilot.outcome in _NO_ESTIMATE:
         return _no_estimate(problem, name, pilot.outcome, diagnostics)
     below_floats = finding.estimate is not None and finding.estimate < UNDERFLOW and not finding.failures
