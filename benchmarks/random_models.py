@@ -1,4 +1,4 @@
-"""Default settings on random models, against an independent lattice calculation."""
+"""Random models at the default precision, against an independent lattice calculation."""
 
 import argparse
 import json
@@ -14,10 +14,10 @@ from tests.truth.trial import run_trials
 
 def main(pool):
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--models", type=int, default=250)
+    parser.add_argument("--models", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
     parser.add_argument("--method", default="auto")
-    parser.add_argument("--max-cpu-seconds", type=float, default=60)
+    parser.add_argument("--max-cpu-seconds", type=float, default=10)
     options = parser.parse_args()
     counts, seconds = Counter(), []
     seeds = range(options.first_seed, options.first_seed + options.models)

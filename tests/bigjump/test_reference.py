@@ -59,6 +59,11 @@ def test_the_lattice_that_judges_random_models_is_itself_right(name):
     assert abs(value - case["value"]) <= error + case["value"] * case["value_error"] < 1e-3 * value
 
 
+def test_the_lattice_counts_the_part_of_a_premium_that_lies_past_any_float():
+    model = {"frequency": {"family": "fixed", "n": 1}, "severity": {"family": "lomax", "shape": 1.005}}
+    assert lattice_value(model, 9, stop_loss=True, points=2**8)[0] == pytest.approx(10**-0.005 / 0.005, rel=1e-6)
+
+
 def test_random_models_against_the_lattice():
     trials = [trial for seed in range(10) for trial in run_trials(seed, points=2**12, relative_error=0.05)]
     compared = [trial for trial in trials if trial.distance is not None]

@@ -67,7 +67,10 @@ def cell_integrals(severity, edges):
 
 
 def claim_stop_loss(severity, x):
-    return cell_integrals(severity, np.geomspace(x, 1e290, 30000)).sum()
+    """With a tail index near 1, much of it lies past any float, where the tail is a pure power."""
+    near, far = loss_sf(severity, np.array([1e199, 1e200]))
+    beyond = 1e200 * far / (math.log10(near / far) - 1) if far > 1e-290 and "limit" not in severity else 0
+    return cell_integrals(severity, np.geomspace(x, 1e200, 30000)).sum() + beyond
 
 
 def log_pgf(f, z):
