@@ -9,6 +9,7 @@ from bigjump.records import Batch
 BATCH_WORK = 4e7
 """The claims drawn in the largest batch: about a quarter of a second."""
 _MAX_BATCHES = 48
+_FIRST_SAMPLES = 8192
 # Enough tallies in a round to draw a trace, and enough chains to compare.
 _TALLIES = 8
 
@@ -26,7 +27,7 @@ def _fixed_round(progress: Progress, work: float, batches: int, batch_size: int)
 
 def _samples_wanted(progress: Progress, work: float) -> float:
     if not progress.samples:
-        return max(min(progress.method.first_samples, BATCH_WORK / work), 64)
+        return max(min(_FIRST_SAMPLES, BATCH_WORK / work), 64)
     reached, asked = progress.finding.relative_error, progress.problem.request.relative_error
     if progress.finding.failures or reached is None or asked is None:
         return 3 * progress.samples

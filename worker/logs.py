@@ -4,7 +4,7 @@ import json
 import logging
 from datetime import UTC, datetime
 
-_FIELDS = ("job_id", "item", "attempt", "status")
+_FIELDS = ("job_id", "item", "status")
 
 
 class JsonFormatter(logging.Formatter):

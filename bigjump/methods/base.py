@@ -47,7 +47,6 @@ class Method(ABC, Generic[TallyT]):
     """A way to estimate a measure: perhaps some pilots, then as many samples as the budget calls for."""
 
     name: str
-    first_samples = 8192
     patience = math.inf
     """The work, in claims, after which to give up if the checks still fail."""
 
