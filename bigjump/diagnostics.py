@@ -21,6 +21,11 @@ def split_evenly(total: int, parts: int) -> Ints:
     return total // parts + (np.arange(parts) < total % parts)
 
 
+def split_within(total: int, most: int, size_of_one: int = 1) -> Ints:
+    """An even split into the fewest parts of about `most` at most, so that memory does not grow with the total."""
+    return split_evenly(total, -(-total * size_of_one // most))
+
+
 def long_run_variance(series: Floats) -> float:
     """The sum of a series' autocovariances over all lags, by Geyer's initial monotone sequence."""
     spectrum = np.fft.rfft(series - series.mean(), 2 * len(series))

@@ -16,6 +16,7 @@ from bigjump.schema.result import Caution, CrossCheck
 
 # The claims' tables are right to about 1e-10, so no sampled interval may claim more than this.
 TABLE_ERROR = 1e-9
+SAMPLES_AT_ONCE = 1 << 16
 TallyT = TypeVar("TallyT", bound=Tally)
 
 

@@ -5,16 +5,15 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bigjump.diagnostics import binomial_interval, split_evenly
+from bigjump.diagnostics import binomial_interval, split_evenly, split_within
 from bigjump.kernels.comparators import count_exceedances
 from bigjump.kernels.stream import stream_from
-from bigjump.methods.base import Finding, Method
+from bigjump.methods.base import SAMPLES_AT_ONCE, Finding, Method
 from bigjump.problem import Problem
 from bigjump.records import Batch, Moments, Pilot
 from bigjump.schema.result import Caution
 
 _MIN_HITS = 10
-_SAMPLES_AT_ONCE = 1 << 16
 
 
 class Crude(Method[Moments]):
@@ -30,7 +29,7 @@ class Crude(Method[Moments]):
         quantile, threshold = problem.claim.quantile, problem.claim.strict(problem.threshold)
         misses = samples - sum(
             count_exceedances(stream_from(rng), quantile, problem.count.draw(rng, size), threshold)
-            for size in split_evenly(samples, -(-samples // _SAMPLES_AT_ONCE))
+            for size in split_within(samples, SAMPLES_AT_ONCE)
         )
         return Moments(samples=samples, sums=(-misses,), squares=(misses,), peaks=(min(misses, 1),))
 

@@ -7,17 +7,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bigjump.diagnostics import split_evenly
+from bigjump.diagnostics import split_evenly, split_within
 from bigjump.kernels.comparators import conditional_mixture
 from bigjump.kernels.stream import stream_from
-from bigjump.methods.base import Finding, SampleMeans
+from bigjump.methods.base import SAMPLES_AT_ONCE, Finding, SampleMeans
 from bigjump.methods.witnessed import ADVICE, Witnessed
 from bigjump.problem import Problem
 from bigjump.records import Batch, Moments, Pilot
 
 # Nearer 1 is better far in the tail, but runs low with narrow intervals at moderate thresholds.
 _REACH = 0.9
-_SAMPLES_AT_ONCE = 1 << 16
 
 
 class Importance(Witnessed[Moments]):
@@ -35,7 +34,7 @@ class Importance(Witnessed[Moments]):
         # A steep tail is light for all practical purposes; the bound keeps the step probabilities finite.
         settings = claim.strict(problem.threshold), _REACH, min(claim.law.tail_index(), 1000.0)
         first, second, peak = 0.0, 0.0, 0.0
-        for size in split_evenly(samples, -(-samples // _SAMPLES_AT_ONCE)):
+        for size in split_within(samples, SAMPLES_AT_ONCE):
             counts, weights = count.draw_others(rng, 0.0, size) + 1, np.empty(size)
             conditional_mixture(stream_from(rng), claim.survival, claim.quantile, counts, *settings, weights)
             distances = weights * (count.expected() / counts) / unit - 1

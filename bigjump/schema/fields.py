@@ -69,9 +69,7 @@ def _read_whole_number(value: Any) -> Any:
 
 def read_name(what: str, value: Any, known: Iterable[str]) -> str:
     """A family, kind or method name, in any letter case and with any stray spaces."""
-    name = (
-        re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", value).strip().lower()) if isinstance(value, str) else None
-    )
+    name = re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", value).lower()) if isinstance(value, str) else None
     for choice in known:
         if name == choice.replace("_", ""):
             return choice

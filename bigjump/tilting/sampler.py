@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from bigjump.arrays import Floats
-from bigjump.diagnostics import split_evenly
+from bigjump.diagnostics import split_within
 from bigjump.kernels import tilted, weighing
 from bigjump.kernels.stream import stream_from
 from bigjump.problem import Problem
@@ -62,7 +62,7 @@ class Sampler:
         """Samples of each payoff in turn, at every threshold of the grid."""
         moments = np.zeros((len(self._coefficients), 3, len(grid)))
         strict = [self._claim.strict(threshold) for threshold in grid]
-        for size in split_evenly(samples, -(-samples * self._guide.stops // _ROWS_AT_ONCE)):
+        for size in split_within(samples, _ROWS_AT_ONCE, self._guide.stops):
             draws = self.draw(rng, size)
             for which, control in enumerate(self._guide.controls):
                 self.add_moments(draws, which, grid if control.stop_loss else strict, moments[which])
