@@ -10,7 +10,7 @@ RUN useradd --create-home --uid 10001 bigjump
 USER bigjump
 WORKDIR /home/bigjump
 ENV PATH=/opt/bigjump/bin:$PATH NUMBA_CACHE_DIR=/home/bigjump/.cache/numba
-RUN python -c "from bigjump.warm_up import warm_up; warm_up()"
+RUN python -c "from bigjump.jobs.warm_up import warm_up; warm_up()"
 EXPOSE 8000
 ENTRYPOINT ["bigjump"]
 CMD ["serve", "--host", "0.0.0.0"]

@@ -8,7 +8,7 @@ from scipy import special
 
 import bigjump
 from benchmarks import short, table
-from bigjump.problem import _terms
+from bigjump.sampling.problem import _terms
 from tests.truth.cases import MODELS, PAPER, holds_for, run
 
 TARGET, MEASURED_SECONDS, CLAIMS_AT_ONCE = 1e-4, 3, 200_000

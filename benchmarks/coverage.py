@@ -4,7 +4,7 @@ import argparse
 from multiprocessing import Pool
 
 from benchmarks import table
-from bigjump.warm_up import warm_up
+from bigjump.jobs.warm_up import warm_up
 from tests.truth.cases import MEASURES, MODELS, PAPER, holds_for, run
 
 

@@ -8,8 +8,9 @@ from functools import partial
 import numpy as np
 
 from benchmarks import table
-from bigjump import Request, steps
-from bigjump.records import Batch
+from bigjump import Request
+from bigjump.jobs import steps
+from bigjump.sampling.records import Batch
 
 RNG = np.random.default_rng(0)
 DRAWS, CLAIMS = 100_000, 4_000_000

@@ -3,10 +3,10 @@
 from matplotlib.figure import Figure
 
 from benchmarks import machine, short, table
-from bigjump import steps
-from bigjump.library import summarise
+from bigjump.jobs import steps
+from bigjump.jobs.library import summarise
+from bigjump.jobs.warm_up import warm_up
 from bigjump.schema.request import Request
-from bigjump.warm_up import warm_up
 from tests.stack import ROOT
 from tests.truth.cases import PAPER, holds_for, run
 from tests.truth.lattice import lattice_value

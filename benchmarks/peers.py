@@ -14,7 +14,7 @@ import openturns as ot
 from scipy import special, stats
 
 from benchmarks import short, table
-from bigjump.problem import _terms
+from bigjump.sampling.problem import _terms
 from tests.truth.cases import CASES, PAPER, run
 from tests.truth.lattice import frozen
 

@@ -8,7 +8,7 @@ from multiprocessing import Pool
 
 import numpy as np
 
-from bigjump.warm_up import warm_up
+from bigjump.jobs.warm_up import warm_up
 from tests.truth.trial import run_trials
 
 

@@ -4,7 +4,7 @@ import argparse
 import importlib
 
 from benchmarks import machine
-from bigjump.warm_up import warm_up
+from bigjump.jobs.warm_up import warm_up
 
 PARTS = ["kernels", "asmussen_kroese", "serving", "peers"]
 

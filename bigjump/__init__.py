@@ -5,16 +5,9 @@ The names here are the whole public API. The modules under this package may chan
 
 from importlib.metadata import version as _version
 
-from bigjump.general import estimate_by_mcmc
-from bigjump.library import estimate
-from bigjump.schema.composite import Component, Mixture, Spliced
-from bigjump.schema.frequency import Binomial, Fixed, Geometric, NegativeBinomial, Poisson, Table
-from bigjump.schema.measures import StopLoss, TailProbability, TailValueAtRisk, ValueAtRisk
-from bigjump.schema.models import Compound, Queue, Ruin
-from bigjump.schema.reading import InvalidRequestError
-from bigjump.schema.request import Request
-from bigjump.schema.result import Answer, Estimate, Result
-from bigjump.schema.severity import (
+from bigjump.distributions.composite import Component, Mixture, Spliced
+from bigjump.distributions.frequency import Binomial, Fixed, Geometric, NegativeBinomial, Poisson, Table
+from bigjump.distributions.severity import (
     Burr,
     Empirical,
     Exponential,
@@ -27,6 +20,13 @@ from bigjump.schema.severity import (
     Pareto,
     Weibull,
 )
+from bigjump.jobs.library import estimate
+from bigjump.models.kinds import Compound, Queue, Ruin
+from bigjump.sampling.general import estimate_by_mcmc
+from bigjump.schema.measures import StopLoss, TailProbability, TailValueAtRisk, ValueAtRisk
+from bigjump.schema.reading import InvalidRequestError
+from bigjump.schema.request import Request
+from bigjump.schema.result import Answer, Estimate, Result
 
 __version__ = _version("bigjump")
 __all__ = [

@@ -15,9 +15,9 @@ import httpx
 import psutil
 import redis
 
-from service.commands import embedded
-from worker.ledger import Ledger
-from worker.settings import Settings
+from bigjump_service.commands import embedded
+from bigjump_worker.ledger import Ledger
+from bigjump_worker.settings import Settings
 
 ROOT = Path(__file__).parent.parent
 BIGJUMP = str(Path(sys.executable).with_name("bigjump"))

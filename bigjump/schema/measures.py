@@ -5,7 +5,7 @@ from typing import Annotated, Any, Literal
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
-from bigjump.schema.fields import LARGEST_AMOUNT, NUMBER, SMALLEST_AMOUNT, Part, read_tag, refusal, tags
+from bigjump.core.fields import LARGEST_AMOUNT, NUMBER, SMALLEST_AMOUNT, Part, read_tag, refusal, tags
 
 
 def _check_level(level: float) -> float:

@@ -10,11 +10,11 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from bigjump.schema.composite import SEVERITIES, Component
-from bigjump.schema.fields import Part, quoted, unknown
-from bigjump.schema.frequency import FREQUENCIES
+from bigjump.core.fields import Part, quoted, unknown
+from bigjump.distributions.composite import SEVERITIES, Component
+from bigjump.distributions.frequency import FREQUENCIES
+from bigjump.models.kinds import MODELS
 from bigjump.schema.measures import MEASURES
-from bigjump.schema.models import MODELS
 from bigjump.schema.request import Request
 
 MAX_BYTES = 4 * 1024 * 1024

@@ -6,9 +6,9 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bigjump.schema.fields import NUMBER, WHOLE, Part, read_name, refusal
+from bigjump.core.fields import NUMBER, WHOLE, Part, read_name, refusal
+from bigjump.models.kinds import Model
 from bigjump.schema.measures import MEASURES, Measure
-from bigjump.schema.models import Model
 
 MAX_MEASURES = 100
 MethodName = Literal["auto", "gibbs", "guided", "importance", "crude"]

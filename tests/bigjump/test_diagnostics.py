@@ -4,10 +4,10 @@ import numpy as np
 import pytest
 from scipy import signal, stats
 
-from bigjump.diagnostics import MAX_BLOCKS, binomial_interval, pool_chains, split_evenly, summarise_chain
-from bigjump.methods.base import Finding, SampleMeans, check_agreement, compare
-from bigjump.methods.reciprocal import invert_mean
-from bigjump.records import Moments
+from bigjump.sampling.diagnostics import MAX_BLOCKS, binomial_interval, pool_chains, split_evenly, summarise_chain
+from bigjump.sampling.methods.base import Finding, SampleMeans, check_agreement, compare
+from bigjump.sampling.methods.reciprocal import invert_mean
+from bigjump.sampling.records import Moments
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):
     import arviz

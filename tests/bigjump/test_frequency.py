@@ -3,8 +3,8 @@ import pytest
 from scipy import stats
 
 import bigjump
-from bigjump.count import EVERY_COUNT
-from bigjump.tilting.tilts import Tilts
+from bigjump.distributions.count import EVERY_COUNT
+from bigjump.sampling.tilting.tilts import Tilts
 
 COUNTS = np.arange(400)
 FAMILIES = [

@@ -3,9 +3,9 @@ import pytest
 from scipy import stats
 
 import bigjump
-from bigjump import chains
-from bigjump.kernels import gibbs
-from bigjump.problem import Problem
+from bigjump.sampling import chains
+from bigjump.sampling.kernels import gibbs
+from bigjump.sampling.problem import Problem
 from tests.truth.cases import CASES, PAPER, holds_for, run
 
 STATES = 6000

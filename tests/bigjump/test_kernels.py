@@ -7,11 +7,11 @@ import pytest
 from scipy import stats
 
 import bigjump
-from bigjump.count import EVERY_COUNT
-from bigjump.kernels.exponential import exp
-from bigjump.kernels.stream import load, next_bits, stream_from
-from bigjump.kernels.tilted import draw_binned
-from bigjump.tilting.tilts import Tilts
+from bigjump.core.exponential import exp
+from bigjump.distributions.count import EVERY_COUNT
+from bigjump.sampling.kernels.stream import load, next_bits, stream_from
+from bigjump.sampling.kernels.tilted import draw_binned
+from bigjump.sampling.tilting.tilts import Tilts
 
 
 def test_the_vectorisable_exp():
@@ -44,7 +44,7 @@ def test_the_kernels_generator_is_numpys_sfc64():
 
 def test_no_request_compiles_anything_after_the_warm_up():
     program = """
-from bigjump.warm_up import warm_up
+from bigjump.jobs.warm_up import warm_up
 from numba.core.dispatcher import Dispatcher
 from tests.truth.cases import CASES, run
 import gc

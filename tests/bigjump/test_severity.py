@@ -5,8 +5,8 @@ import numpy as np
 import pytest
 
 import bigjump
-from bigjump import tables
-from bigjump.schema.composite import SEVERITIES
+from bigjump.distributions.composite import SEVERITIES
+from bigjump.sampling import tables
 
 mp.mp.dps = 150
 

@@ -4,9 +4,9 @@ import numpy as np
 import pytest
 
 import bigjump
-from bigjump import steps
-from bigjump.budget import BATCH_WORK
-from bigjump.records import Summary
+from bigjump.jobs import steps
+from bigjump.sampling.budget import BATCH_WORK
+from bigjump.sampling.records import Summary
 from tests.truth.cases import CASES, holds_for, numbers, run
 
 CASE = CASES["table1-row1"]

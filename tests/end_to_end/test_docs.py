@@ -7,8 +7,8 @@ from pathlib import Path
 
 import pytest
 
+from bigjump_worker.settings import Settings
 from tests.stack import BIGJUMP, ROOT, Service, environment
-from worker.settings import Settings
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 # The fixture below runs the first, and this is the second. The others take minutes, or need Docker.

@@ -17,8 +17,8 @@ from tests.truth.cases import numbers
 REQUEST = sized(16)
 POISONED_WORKER = """
 import os, signal, sys
-from bigjump import steps
-from service.cli import main
+from bigjump.jobs import steps
+from bigjump_service.cli import main
 run = steps.run
 def poisoned(request, *arguments):
     if request.label == "crash":

@@ -3,12 +3,12 @@ from pathlib import Path
 import pytest
 import redis
 
-from service.commands.listening import listen
+from bigjump_service.commands.listening import listen
+from bigjump_worker.broker import make_celery
+from bigjump_worker.ledger import Ledger
+from bigjump_worker.settings import Settings, StartupError
 from tests.service.test_api import problem
 from tests.stack import ENDLESS, EXAMPLE, Client
-from worker.broker import make_celery
-from worker.ledger import Ledger
-from worker.settings import Settings, StartupError
 
 
 @pytest.fixture

@@ -8,11 +8,11 @@ import pytest
 from prometheus_client.parser import text_string_to_metric_families
 
 import bigjump
-from service.api.app import create_app
-from service.documents import Job
+from bigjump_service.api.app import create_app
+from bigjump_service.documents import Job
+from bigjump_worker.settings import Settings
 from tests.stack import BIGJUMP, ENDLESS, EXAMPLE, ROOT, Client, environment, eventually, sized
 from tests.truth.cases import holds, numbers
-from worker.settings import Settings
 
 WAIT = {"Prefer": "wait=60"}
 
@@ -208,5 +208,7 @@ def test_the_schema_on_disk_is_current():
 
 
 def test_help_imports_none_of_the_heavy_packages():
-    program = "import sys, service.cli; sys.exit(any(name in sys.modules for name in ('numpy', 'celery', 'fastapi')))"
+    program = (
+        "import sys, bigjump_service.cli; sys.exit(any(name in sys.modules for name in ('numpy', 'celery', 'fastapi')))"
+    )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -7,9 +7,9 @@ import subprocess
 import pytest
 
 import bigjump
-from service.pages.report import render_report
-from service.pages.spreadsheet import results_csv
-from service.pages.wording import rounded_figures
+from bigjump_service.pages.report import render_report
+from bigjump_service.pages.spreadsheet import results_csv
+from bigjump_service.pages.wording import rounded_figures
 from tests.stack import BIGJUMP, EXAMPLE, free_port
 from tests.truth.cases import CASES
 

@@ -5,9 +5,9 @@ import json
 import pytest
 
 import bigjump
-from service.documents import Job, job_document
-from service.pages.report import render_report
-from service.pages.spreadsheet import results_csv
+from bigjump_service.documents import Job, job_document
+from bigjump_service.pages.report import render_report
+from bigjump_service.pages.spreadsheet import results_csv
 from tests.stack import ledger_on
 from tests.truth.cases import DATA, holds
 from tests.worker.test_ledger import drain, expire_leases

@@ -6,12 +6,12 @@ from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 import bigjump
-from bigjump.records import Batch, Summary
-from bigjump.results import unstarted_result
-from service.documents import job_document
+from bigjump.sampling.records import Batch, Summary
+from bigjump.sampling.results import unstarted_result
+from bigjump_service.documents import job_document
+from bigjump_worker.turn import work_on
 from tests.stack import ENDLESS, EXAMPLE, ledger_on
 from tests.truth.cases import numbers
-from worker.turn import work_on
 
 OWNERS = ("ann", "bob")
 CAP, ATTEMPTS = 3, 3

@@ -1,0 +1,1 @@
+"""Severities and frequencies: their fields and their formulas."""

@@ -1,0 +1,60 @@
+"""What the samplers need to know of the number of claims."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+
+from bigjump.core.arrays import Floats, Ints
+
+Band = tuple[int, int]
+"""The counts from the first up to, but not including, the second."""
+EVERY_COUNT = (0, 2**62)
+
+
+class Count(ABC):
+    """A distribution on 0, 1, 2, ... with generating function g.
+
+    "The others" are the N - 1 claims left when one is set aside, with N drawn in proportion to
+    k · P(N = k) · m^(k-1). At m = 1 that is the size-biased count.
+    """
+
+    @abstractmethod
+    def expected(self) -> float:
+        """E[N]."""
+
+    def positive_range(self) -> tuple[int, float]:
+        """The least count above 0, and the greatest count."""
+        return 1, math.inf
+
+    def rare_bands(self) -> list[Band]:
+        """Ranges of counts that need tilts of their own, because no m might make them likely."""
+        return []
+
+    def within(self, band: Band) -> "Count":
+        """The same probabilities, kept only for the counts in one of `rare_bands`, or in EVERY_COUNT."""
+        return self
+
+    @abstractmethod
+    def any_claim_exceeds(self, claim_tail: float) -> float:
+        """P(at least one claim exceeds x) = 1 - g(1 - claim_tail), where claim_tail = P(Y > x)."""
+
+    @abstractmethod
+    def log_pmf(self, counts: Ints) -> Floats:
+        """ln P(N = k) for k ≥ 1."""
+
+    @abstractmethod
+    def draw(self, rng: np.random.Generator, size: int) -> Ints:
+        """Independent counts."""
+
+    @abstractmethod
+    def log_slope(self, log_m: Floats) -> Floats:
+        """ln g'(m), which is infinite where the series diverges."""
+
+    @abstractmethod
+    def mean_others(self, log_m: Floats) -> Floats:
+        """The expected number of others, m g''(m) / g'(m)."""
+
+    @abstractmethod
+    def draw_others(self, rng: np.random.Generator, log_m: float, size: int) -> Ints:
+        """Independent numbers of others."""

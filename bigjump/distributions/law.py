@@ -1,0 +1,48 @@
+"""What the samplers need to know of a claim's distribution."""
+
+import math
+from abc import ABC, abstractmethod
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from bigjump.core.arrays import Floats, first_float
+
+
+class Law(ABC):
+    """A distribution on [0, ∞). Only the survival function is required."""
+
+    @abstractmethod
+    def _sf(self, x: Floats) -> Floats:
+        """P(Y > x) for x in the support, with full relative accuracy however small it is."""
+
+    def support(self) -> tuple[float, float]:
+        """The least and the greatest possible value."""
+        return 0.0, math.inf
+
+    def tail_index(self) -> float:
+        """β where P(Y > x) falls like x^-β, and infinity for a lighter tail."""
+        return math.inf
+
+    def atoms(self) -> Floats:
+        """The values that have a probability of their own."""
+        return np.empty(0)
+
+    def breaks(self) -> Floats:
+        """The values at which the survival function is not smooth."""
+        return np.concatenate([self.atoms(), self.support()])
+
+    def sf(self, x: ArrayLike) -> Floats:
+        """P(Y > x)."""
+        values = np.asarray(x, dtype=np.float64)
+        least, greatest = self.support()
+        # The ends of the range pass through log(0) and overflow on their way to a correct 1 or 0.
+        with np.errstate(divide="ignore", over="ignore"):
+            inside = self._sf(np.clip(values, least, greatest))
+        return np.where(values < least, 1.0, np.where(values >= greatest, 0.0, np.clip(inside, 0, 1)))
+
+    def isf(self, u: ArrayLike) -> Floats:
+        """The smallest x with P(Y > x) ≤ u."""
+        tails = np.asarray(u, dtype=np.float64)
+        least, greatest = (np.full(tails.shape, abs(end), dtype=np.float64) for end in self.support())
+        return first_float(lambda x: self.sf(x) <= tails, least, greatest)

@@ -1,0 +1,1 @@
+"""The engine for cases that have a closed form."""

@@ -1,0 +1,1 @@
+"""A request as pieces of work: which engine does what, and the loop that runs them in this process."""

@@ -1,0 +1,13 @@
+"""Compiling every kernel, or loading it from the cache, ahead of the first request."""
+
+from bigjump.jobs.library import estimate
+
+
+def warm_up() -> None:
+    model = {"frequency": {"family": "poisson", "mean": 2}, "severity": {"family": "exponential", "limit": 3}}
+    premium, probability = ({"kind": kind, "threshold": 2} for kind in ("stop_loss", "tail_probability"))
+    power_tail = model | {"severity": {"family": "lomax", "shape": 2}}
+    budget = {"batches": 1, "batch_size": 8, "seed": 0, "max_cpu_seconds": 1e6}
+    estimate({"model": model, "measures": [premium], "method": "gibbs"} | budget)
+    estimate({"model": model, "measures": [probability], "method": "crude"} | budget)
+    estimate({"model": power_tail, "measures": [probability], "method": "importance"} | budget)

@@ -1,0 +1,97 @@
+"""Setting up and running Gibbs chains."""
+
+import math
+
+import numpy as np
+from numpy.typing import NDArray
+
+from bigjump.core.arrays import Floats, Ints
+from bigjump.distributions.count import Count
+from bigjump.sampling.diagnostics import summarise_chain
+from bigjump.sampling.kernels import gibbs
+from bigjump.sampling.kernels.lookup import Index
+from bigjump.sampling.kernels.stream import BLOCK, stream_from
+from bigjump.sampling.problem import Problem
+from bigjump.sampling.records import Chain
+from bigjump.sampling.tables import TINY, make_index
+from bigjump.schema.result import Quantiles, Scenario
+
+MAX_COUNT = 1 << 22
+_NO_BINS = make_index(np.zeros(1))
+_NO_VISITS = np.zeros((0, 0), dtype=np.uint32)
+
+
+def _at_least(count: Count, probability: float) -> Floats | None:
+    """P(N ≥ k) from k = 1, out to where it is nothing beside the event's probability. None if that is too far."""
+    greatest, size = count.positive_range()[1], 2 ** math.ceil(math.log2(2 * count.expected() + 64))
+    if greatest <= 1 << 17:
+        size = int(greatest)
+    while size < greatest and count.log_pmf(np.array([size]))[0] + math.log(size) > math.log(probability) - 25:
+        if size >= MAX_COUNT:
+            return None
+        size *= 2
+    chances = np.exp(count.log_pmf(np.arange(1, int(min(size, greatest)) + 1)))
+    at_least = np.cumsum(chances[::-1])[::-1]
+    return at_least[: max(np.count_nonzero(at_least > TINY), 1)]
+
+
+def make_target(problem: Problem, threshold: float, probability: float, *, by_excess: bool) -> gibbs.Target | None:
+    """What the chains sample, given roughly the event's probability. None if they would hold too many claims."""
+    at_least = _at_least(problem.count, max(probability, TINY))
+    if at_least is None:
+        return None
+    counts = make_index(np.append(0.0, at_least[::-1]))
+    claim = problem.claim
+    return gibbs.Target(
+        claim.survival, claim.quantile, counts, problem.random_count, claim.strict(threshold), by_excess
+    )
+
+
+def most_claims(target: gibbs.Target) -> int:
+    return len(target.at_least.starts) - 2
+
+
+def feasible_count(problem: Problem, target: gibbs.Target, wanted: int) -> int:
+    """The nearest count to `wanted` whose claims can exceed the threshold."""
+    enough = int(target.threshold / problem.claim.law.support()[1]) + 1
+    return min(max(wanted, enough, problem.count.positive_range()[0]), most_claims(target))
+
+
+def equal_claims(target: gibbs.Target, count: int) -> Floats:
+    """A start as far as can be from one big jump."""
+    return np.full(count, target.threshold / count * (1 + 1e-9))
+
+
+def run(
+    rng: np.random.Generator,
+    target: gibbs.Target,
+    start: Floats,
+    sweeps: Ints,
+    bins: Index = _NO_BINS,
+    visits: NDArray[np.uint32] = _NO_VISITS,
+) -> Floats:
+    """A record for each block of sweeps. The start need not be a possible state: the first sweep replaces it."""
+    work, records = np.empty((3, most_claims(target))), np.zeros((len(sweeps), gibbs.RECORD_SIZE))
+    work[0, : len(start)] = start
+    gibbs.run_chain(stream_from(rng), target, work, len(start), np.empty((2, BLOCK)), sweeps, records, bins, visits)
+    return records
+
+
+def summarise(sweeps: Ints, records: Floats, start: int = 0) -> Chain:
+    """Watch the score, and the share of the total that is not the largest claim."""
+    columns = (gibbs.SCORE, gibbs.SCORE_SQUARED), (gibbs.REST, gibbs.REST_SQUARED)
+    series = [(records[:, sums], records[:, squares]) for sums, squares in columns]
+    return summarise_chain(sweeps, series, float(records[:, gibbs.HITS].sum()), start)
+
+
+def _quantiles(values: Floats) -> Quantiles:
+    points = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], method="inverted_cdf")
+    return Quantiles(**dict(zip(Quantiles.model_fields, points.tolist(), strict=True)))
+
+
+def scenario(records: Floats) -> Scenario:
+    return Scenario(
+        claims=_quantiles(records[:, gibbs.COUNT]),
+        total=_quantiles(records[:, gibbs.TOTAL]),
+        largest_share=_quantiles(np.minimum(records[:, gibbs.LARGEST] / records[:, gibbs.TOTAL], 1)),
+    )

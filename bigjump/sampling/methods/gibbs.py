@@ -1,0 +1,63 @@
+"""The paper's method: p = p_max / (the share of Gibbs sweeps in which one claim alone exceeds the threshold)."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bigjump.sampling import chains
+from bigjump.sampling.diagnostics import MAX_BLOCKS, pool_chains, split_evenly
+from bigjump.sampling.methods.base import Finding
+from bigjump.sampling.methods.reciprocal import invert_mean
+from bigjump.sampling.methods.witnessed import ADVICE, Witnessed
+from bigjump.sampling.problem import Problem
+from bigjump.sampling.records import Batch, Chain, Pilot
+from bigjump.schema.result import Caution
+
+_ONE_BIG_CLAIM, _MANY_EQUAL_CLAIMS = range(2)
+
+
+class Gibbs(Witnessed[Chain]):
+    name = "gibbs"
+
+    def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
+        pilot = super().run_pilot(rng, problem, batch, basis)
+        if pilot.outcome == "ready" and not pilot.chains:
+            return Pilot(outcome="too_many_claims", threshold=pilot.threshold)
+        return pilot
+
+    def work(self, problem: Problem, pilot: Pilot | None) -> float:
+        assert pilot
+        return 1.1 * max(pilot.mean_count, problem.count.expected()) + 3
+
+    def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[Chain]:
+        """Half the chains start on each of two routes, so that a chain stuck on its route shows as disagreement."""
+        assert pilot
+        by_excess = problem.measure.kind == "stop_loss"
+        target = chains.make_target(problem, problem.threshold, pilot.chain_depth, by_excess=by_excess)
+        assert target
+        summaries = []
+        for part, sweeps in enumerate(split_evenly(batch.samples, batch.parts)):
+            kind = (batch.index + part) % 2
+            if kind == _MANY_EQUAL_CLAIMS or problem.p_max(problem.threshold) == 0:
+                start = chains.equal_claims(target, chains.feasible_count(problem, target, pilot.high_count))
+            else:
+                start = np.zeros(chains.feasible_count(problem, target, round(problem.count.expected())))
+                start[0] = 2 * target.threshold
+            blocks = split_evenly(int(sweeps), MAX_BLOCKS)
+            burn_in = max(sweeps // 10, min(200, int(2e6 / self.work(problem, pilot))), 2)
+            records = chains.run(rng, target, start, np.append(burn_in, blocks))
+            summaries.append(chains.summarise(blocks, records[1:], kind))
+        return summaries
+
+    def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[Chain]) -> Finding:
+        assert pilot
+        pooled, mass = pool_chains(tallies), problem.bounds()[0]
+        if mass == 0:
+            message = f"No claim alone can exceed the threshold, so gibbs has nothing to count. {ADVICE}"
+            return Finding(failures=(Caution(code="too_few_hits", message=message),), r_hat=pooled.r_hat, hopeless=True)
+        finding = invert_mean(pooled, mass, problem.request.confidence, "had a claim above the threshold", ADVICE)
+        if problem.measure.kind == "tail_probability":
+            hopeless = mass < 1e-8 * pilot.probability
+            finding = replace(finding, big_jump_fraction=pooled.mean, hopeless=hopeless)
+        return finding

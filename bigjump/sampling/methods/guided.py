@@ -1,0 +1,86 @@
+"""Conditional Monte Carlo with the largest claim integrated out, and the others drawn from fitted tilts."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bigjump.sampling.diagnostics import pool_chains, split_evenly
+from bigjump.sampling.methods.base import Finding, Method, check_agreement, compare, normal_quantile
+from bigjump.sampling.methods.curve import Curve, finer_grid, read_tail_value_at_risk, read_value_at_risk
+from bigjump.sampling.methods.reciprocal import invert_mean
+from bigjump.sampling.problem import Problem
+from bigjump.sampling.records import Batch, Moments, Pilot
+from bigjump.sampling.tilting.candidates import guess_quantile
+from bigjump.sampling.tilting.pilot import CHAINS, run_pilot
+from bigjump.sampling.tilting.quantile import GREATEST_QUANTILE, least_quantile, place_grid
+from bigjump.sampling.tilting.sampler import Sampler
+from bigjump.schema.measures import AtThreshold
+
+# For each measure, whether each payoff that it needs is a stop-loss premium or a tail probability.
+STOP_LOSSES = {"tail_probability": [False], "stop_loss": [True], "var": [False], "tvar": [False, True]}
+_MAX_MOVES = 6
+_MAX_PILOTS = 16
+
+
+class Guided(Method[Moments]):
+    name = "guided"
+
+    def next_pilot(self, problem: Problem, pilots: Sequence[Pilot], tallies: Sequence[Moments]) -> Batch | None:
+        if not pilots:
+            return Batch(threshold=problem.threshold if isinstance(problem.measure, AtThreshold) else 0)
+        pilot = pilots[-1]
+        if pilot.outcome == "moved":
+            return Batch(threshold=pilot.threshold)
+        if not tallies or len(pilot.grid) == 1 or problem.request.batches or len(pilots) >= _MAX_PILOTS:
+            return None
+        tails = Curve.of(pilot, tallies, 0, problem.request.confidence)
+        if not tails.brackets(problem.tail):
+            return Batch(threshold=pilot.grid[0 if tails.values[0] <= problem.tail else -1])
+        grid = finer_grid(tails, read_value_at_risk(problem, tails))
+        return Batch(grid=grid) if grid else None
+
+    def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
+        if basis and batch.grid:
+            return basis.model_copy(update={"grid": batch.grid})
+        stop_losses = STOP_LOSSES[problem.measure.kind]
+        if isinstance(problem.measure, AtThreshold):
+            return run_pilot(rng, problem, batch.threshold, stop_losses)
+        least, last_try = least_quantile(problem), batch.index >= _MAX_MOVES
+        if max(least, batch.threshold) >= 1e-10 * GREATEST_QUANTILE:
+            return Pilot(outcome="overflow", threshold=0)
+        pilot = run_pilot(rng, problem, batch.threshold or guess_quantile(problem, least), stop_losses)
+        if pilot.outcome == "ready":
+            return place_grid(rng, problem, pilot, last_try=last_try)
+        if batch.index >= _MAX_PILOTS:
+            return Pilot(outcome="too_many_claims", threshold=pilot.threshold)
+        return Pilot(outcome="moved", threshold=0.7 * pilot.threshold + 0.3 * least)  # the guess was too far out
+
+    def work(self, problem: Problem, pilot: Pilot | None) -> float:
+        assert pilot and pilot.guide
+        return pilot.guide.work + len(pilot.grid) * pilot.guide.stops * len(pilot.guide.controls) ** 2
+
+    def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[Moments]:
+        assert pilot and pilot.guide
+        sampler = Sampler(problem, pilot.guide)
+        return [sampler.sample(rng, int(size), pilot.grid) for size in split_evenly(batch.samples, batch.parts)]
+
+    def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
+        assert pilot
+        confidence = problem.request.confidence
+        first = Curve.of(pilot, tallies, 0, confidence)
+        if problem.measure.kind == "var":
+            return read_value_at_risk(problem, first)
+        if problem.measure.kind == "tvar":
+            return read_tail_value_at_risk(problem, first, Curve.of(pilot, tallies, 1, confidence))
+        return first.at(0)
+
+    def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
+        if problem.measure.kind != "tail_probability" or not (pilot and pilot.chains):
+            return finding
+        confidence = problem.request.confidence
+        by_chains = invert_mean(pool_chains(pilot.chains), problem.p_max(pilot.threshold), confidence, "", "")
+        # A route that has less than one chain's share of the probability may have no chain on it.
+        check = compare(finding, by_chains, "gibbs", tolerance=4.5 / normal_quantile(confidence), slack=1 / CHAINS)
+        disagreement = check_agreement(check, "Try another seed, and compare with method gibbs or crude.")
+        return replace(finding, cross_check=check, failures=finding.failures + disagreement)

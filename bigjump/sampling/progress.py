@@ -1,0 +1,84 @@
+"""Where a measure stands after some batches."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+from functools import cached_property
+
+from bigjump.sampling.methods import METHODS
+from bigjump.sampling.methods.base import Finding, samples_in
+from bigjump.sampling.problem import Problem
+from bigjump.sampling.records import Pilot, Summary, Tally
+
+
+class Progress:
+    """The summaries of a measure's first batches, in index order. Only samples since the last pilot count."""
+
+    def __init__(self, problem: Problem, summaries: Sequence[Summary]) -> None:
+        self.problem, self.method, self.summaries = problem, METHODS[problem.request.method], summaries
+        self.pilots = [summary.pilot for summary in summaries if summary.pilot]
+        self.basis = max((index for index, summary in enumerate(summaries) if summary.pilot), default=None)
+        self.sampled = summaries[0 if self.basis is None else self.basis + 1 :]
+        self.tallies = [tally for summary in self.sampled for tally in summary.tallies]
+        self.samples = sum(map(samples_in, self.tallies))
+        self.cpu_seconds = sum(summary.cpu_seconds for summary in summaries)
+
+    @property
+    def pilot(self) -> Pilot | None:
+        return self.pilots[-1] if self.pilots else None
+
+    @property
+    def out_of_time(self) -> bool:
+        """Never before the first samples: a pilot alone gives no estimate."""
+        spent = self.cpu_seconds >= self.problem.request.max_cpu_seconds
+        return spent and any(summary.tallies for summary in self.summaries)
+
+    def at_its_best(self) -> "Progress":
+        """This, or where things stood before the last pilot if the samples since have yet to do better."""
+        if not self.basis or self.met:
+            return self
+        earlier = Progress(self.problem, self.summaries[: self.basis])
+        earlier.cpu_seconds = self.cpu_seconds
+        return min(self, earlier.at_its_best(), key=lambda progress: progress.finding.relative_error or math.inf)
+
+    @cached_property
+    def _bounds(self) -> tuple[float, float]:
+        return self.problem.bounds()
+
+    def read(self, tallies: Sequence[Tally]) -> Finding:
+        """What the tallies say, held within what is known without them."""
+        finding, (least, greatest) = self.method.read(self.problem, self.pilot, tallies), self._bounds
+        if finding.interval is None:
+            return finding
+        (low, high), width = finding.interval, finding.interval[1] - finding.interval[0]
+        # An interval that falls outside the bounds is moved to them, and keeps a width.
+        high = min(max(high, least + width / 2), greatest)
+        low = max(min(low, high - width / 2), least)
+        estimate = None if finding.estimate is None else min(max(finding.estimate, low), high)
+        if finding.failures and not estimate:
+            estimate = None
+        return replace(finding, estimate=estimate, interval=(low, high))
+
+    @cached_property
+    def finding(self) -> Finding:
+        if not self.tallies:
+            return Finding()
+        return self.method.cross_checked(self.problem, self.pilot, self.read(self.tallies))
+
+    @property
+    def met(self) -> bool:
+        """Whether the budget has been spent, or the precision reached."""
+        request, reached = self.problem.request, self.finding.relative_error
+        if request.batches and request.batch_size:
+            return self.samples >= request.batches * request.batch_size
+        return reached is not None and reached <= (request.relative_error or 0)
+
+    @property
+    def fraction(self) -> float:
+        """A guess at the share of the work that is done."""
+        request, reached = self.problem.request, self.finding.relative_error
+        if request.batches and request.batch_size:
+            done = self.samples / (request.batches * request.batch_size)
+        else:
+            done = ((request.relative_error or 0) / reached) ** 2 if reached else 0
+        return min(max(done, self.cpu_seconds / request.max_cpu_seconds), 0.99)

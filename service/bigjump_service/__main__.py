@@ -1,0 +1,3 @@
+from bigjump_service.cli import main
+
+main()

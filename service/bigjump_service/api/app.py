@@ -1,0 +1,83 @@
+"""The FastAPI application."""
+
+from typing import Any
+
+from fastapi import FastAPI
+from fastapi.openapi.utils import get_openapi
+from fastapi.responses import HTMLResponse
+from fastapi.staticfiles import StaticFiles
+from fastapi_offline import FastAPIOffline
+from starlette.datastructures import MutableHeaders
+from starlette.types import ASGIApp, Message, Receive, Scope, Send
+
+import bigjump
+from bigjump_service.api import health, jobs
+from bigjump_service.api.access import Gate
+from bigjump_service.api.problems import Problem, add_error_handlers
+from bigjump_service.examples import examples
+from bigjump_service.pages.templating import STATIC, template
+from bigjump_worker.settings import Settings
+
+_DESCRIPTION = """The probability that a sum of claims exceeds a threshold, however rare, and the risk measures built
+on it. Post a request to `/v1/jobs` with `Prefer: wait=30`, and the reply usually holds the results. Check each
+result's `verdict` before you use its `estimate`."""
+_POLICY = "default-src 'self'; img-src 'self' data:; base-uri 'none'; form-action 'self'; frame-ancestors 'none'"
+# Swagger UI starts from an inline script. The page holds no caller's text.
+_DOCS_POLICY = f"{_POLICY}; script-src 'self' 'unsafe-inline'; style-src 'self' 'unsafe-inline'"
+
+
+class _CommonHandling:
+    """Safe headers on every reply, and HEAD wherever there is GET."""
+
+    def __init__(self, app: ASGIApp) -> None:
+        self._app = app
+
+    async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        async def send_with_headers(message: Message) -> None:
+            if message["type"] == "http.response.start":
+                headers = MutableHeaders(scope=message)
+                headers.setdefault("Content-Security-Policy", _DOCS_POLICY if scope["path"] == "/docs" else _POLICY)
+                headers["X-Content-Type-Options"] = "nosniff"
+            await send(message)
+
+        # The server drops the body, since its own scope still says HEAD.
+        as_get = scope.get("method") == "HEAD" and not scope["path"].endswith("/events")
+        await self._app({**scope, "method": "GET"} if as_get else scope, receive, send_with_headers)
+
+
+def _schema(app: FastAPI) -> dict[str, Any]:
+    schema = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
+    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}", mode="serialization")
+    schema["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
+    schema["components"]["securitySchemes"] = {
+        "bearer": {"type": "http", "scheme": "bearer", "description": "An API key, if the service has any."},
+        "basic": {"type": "http", "scheme": "basic", "description": "Any user name, with an API key as the password."},
+    }
+    schema["security"] = [{}, {"bearer": []}, {"basic": []}]
+    return schema
+
+
+def create_app(settings: Settings) -> FastAPI:
+    """The routes find the store in `app.state.backend`, which the caller sets."""
+    app = FastAPIOffline(
+        title="bigjump",
+        version=bigjump.__version__,
+        description=_DESCRIPTION,
+        redoc_url=None,
+        redirect_slashes=False,
+        swagger_ui_parameters={"validatorUrl": None},
+        generate_unique_id_function=lambda route: route.name,
+    )
+    app.include_router(jobs.router)
+    app.include_router(health.router)
+    app.mount("/static", StaticFiles(directory=STATIC))
+
+    @app.get("/", include_in_schema=False)
+    async def front_page() -> HTMLResponse:
+        return HTMLResponse(template("front.html").render(examples=examples()))
+
+    add_error_handlers(app)
+    app.add_middleware(Gate, settings=settings)
+    app.add_middleware(_CommonHandling)
+    app.openapi = lambda: _schema(app)  # type: ignore[method-assign]
+    return app

@@ -1,0 +1,220 @@
+"""The routes under /v1/jobs."""
+
+import json
+import logging
+import math
+import re
+import time
+from collections.abc import AsyncIterator, Mapping
+from contextlib import suppress
+from typing import Annotated, Any
+
+from fastapi import APIRouter, Header, HTTPException, Path, Query, Request, Response
+from fastapi.concurrency import run_in_threadpool
+from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
+from starlette.requests import ClientDisconnect
+
+import bigjump
+from bigjump.core.fields import unknown
+from bigjump.schema.reading import MAX_BYTES, invalid, parse
+from bigjump_service.api.backend import Backend, Owner, Store, not_found, unavailable
+from bigjump_service.api.problems import documented
+from bigjump_service.documents import Job, JobList, job_document, summary_document
+from bigjump_service.examples import examples
+from bigjump_service.pages.report import REPORT_POLICY, render_report
+from bigjump_service.pages.spreadsheet import results_csv
+from bigjump_worker.ledger import UNFINISHED, Status
+
+MAX_WAIT_SECONDS = 60
+_log = logging.getLogger(__name__)
+_NO_JOB = documented(e404="No such job, or it belongs to another key.")
+_LIST_PARAMETERS = ("status", "cursor", "limit")
+_EVENT = {"type": "object", "required": ["data"], "properties": {"data": {"type": "string"}}}
+_REQUEST_BODY = {
+    "required": True,
+    "content": {
+        "application/json": {
+            "schema": {"$ref": "#/components/schemas/Request"},
+            "examples": {name: {"value": json.loads(text)} for name, text in examples().items()},
+        }
+    },
+}
+
+router = APIRouter(
+    prefix="/v1/jobs",
+    tags=["jobs"],
+    responses=documented(
+        e401="The service has API keys, and none of them was sent.",
+        e403="The Host or Origin is not allowed.",
+        e422="The request is not valid. `errors` points at each fault.",
+        e503="The store is down or full. Try again after `Retry-After` seconds.",
+    ),
+)
+JobId = Annotated[str, Path(description="The job's `id`.")]
+Prefer = Annotated[str | None, Header(description="`wait=N` waits up to N seconds, 60 at most, for the job to end.")]
+
+
+async def _body(request: Request) -> bytes:
+    """The body, whatever its content type says. One that is too large is refused without being read."""
+    too_large = HTTPException(413, "A request may be at most 4 MiB.")
+    if int(request.headers.get("content-length", 0)) > MAX_BYTES:
+        raise too_large
+    body = bytearray()
+    try:
+        async for chunk in request.stream():
+            body += chunk
+            if len(body) > MAX_BYTES:
+                raise too_large
+    except ClientDisconnect:
+        raise HTTPException(400, "The request was cut off.") from None
+    return bytes(body)
+
+
+def _within_cap(request: bigjump.Request, cap: float) -> bigjump.Request:
+    if request.max_cpu_seconds <= cap:
+        return request
+    if "max_cpu_seconds" in request.model_fields_set:
+        raise invalid(f"'max_cpu_seconds' must be at most {cap:g} on this service.", "/max_cpu_seconds")
+    return request.model_copy(update={"max_cpu_seconds": cap})
+
+
+def _wait_seconds(prefer: str | None) -> float:
+    found = re.search(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer or "", re.IGNORECASE)
+    return min(float(found[1]), MAX_WAIT_SECONDS) if found else 0
+
+
+async def _after_waiting(store: Backend, owner: str, job_id: str, seconds: float) -> dict[str, str]:
+    if seconds:
+        async for _ in store.revisions(owner, job_id, seconds):
+            pass
+    return await store.record(owner, job_id)
+
+
+def _reply(record: Mapping[str, str], status: int = 200) -> Response:
+    return JSONResponse(job_document(record), status, {"Retry-After": "1"} if record["status"] in UNFINISHED else {})
+
+
+@router.post(
+    "",
+    status_code=202,
+    response_model=Job,
+    response_description="The job is stored, and will finish. `Location` is its address.",
+    responses={200: {"model": Job, "description": "The job ended within the time given in `Prefer`."}}
+    | documented(
+        e404="The job was deleted during the wait.",
+        e413="The body is over 4 MiB.",
+        e429="This key has too many unfinished jobs.",
+    ),
+    openapi_extra={"requestBody": _REQUEST_BODY},
+)
+async def submit_job(
+    http: Request,
+    store: Store,
+    owner: Owner,
+    prefer: Prefer = None,
+    idempotency_key: Annotated[
+        str | None, Header(max_length=255, description="Repeating a request with the same key gives the same job.")
+    ] = None,
+) -> Response:
+    """Start estimating the measures of a model."""
+    request = _within_cap(await run_in_threadpool(parse, await _body(http)), store.settings.max_cpu_seconds)
+    outcome, job_id, record = await store.call(lambda ledger: ledger.submit(owner, request, idempotency_key))
+    if outcome == "conflict":
+        raise invalid("This Idempotency-Key was used for a different request. Use a new key.", "/idempotency-key")
+    if outcome == "too_many":
+        detail = f"At most {store.settings.max_unfinished_jobs:,} jobs may be unfinished. Wait, or cancel some."
+        raise HTTPException(429, detail, {"Retry-After": "5"})
+    if outcome == "full":
+        raise unavailable("The job store is full. Stored jobs are safe; delete some, or give it more room.", 30)
+    if outcome == "created":
+        _log.info("Job accepted", extra={"job_id": job_id})
+        store.announce_work()
+    if seconds := _wait_seconds(prefer):
+        try:
+            record = await _after_waiting(store, owner, job_id, seconds)
+        except HTTPException as error:
+            if error.status_code != 503:  # the job is stored, so the caller must hear of it even if the store is down
+                raise
+    reply = _reply(record, 200 if seconds and record["status"] not in UNFINISHED else 202)
+    reply.headers["Location"] = f"{router.prefix}/{job_id}"
+    return reply
+
+
+@router.get("", response_model=JobList, response_description="A page of jobs.")
+async def list_jobs(
+    http: Request,
+    store: Store,
+    owner: Owner,
+    status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
+    cursor: Annotated[str | None, Query(pattern="^[0-9]{1,15}$", description="A page's `next_cursor`.")] = None,
+    limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on a page.")] = 50,
+) -> Response:
+    """Your jobs, newest first, without their requests and results."""
+    if strangers := [name for name in http.query_params if name not in _LIST_PARAMETERS]:
+        raise invalid(unknown("parameter", strangers[0], _LIST_PARAMETERS))
+    records, following = await store.call(lambda ledger: ledger.page(owner, status, cursor, limit))
+    return JSONResponse({"jobs": [summary_document(record) for record in records], "next_cursor": following})
+
+
+@router.get("/{job_id}", response_model=Job, response_description="The job.", responses=_NO_JOB)
+async def get_job(job_id: JobId, store: Store, owner: Owner, prefer: Prefer = None) -> Response:
+    """A job and its results so far. `Retry-After` is sent while it is unfinished."""
+    return _reply(await _after_waiting(store, owner, job_id, _wait_seconds(prefer)))
+
+
+@router.post("/{job_id}/cancel", response_model=Job, response_description="The job.", responses=_NO_JOB)
+async def cancel_job(job_id: JobId, store: Store, owner: Owner) -> Response:
+    """Stop a job, and keep its estimates so far. A job that has ended is left as it is."""
+    if await store.call(lambda ledger: ledger.cancel(owner, job_id)):
+        _log.info("Cancel requested", extra={"job_id": job_id})
+    return _reply(await store.record(owner, job_id))
+
+
+@router.delete("/{job_id}", status_code=204, response_description="The job is gone.", responses=_NO_JOB)
+async def delete_job(job_id: JobId, store: Store, owner: Owner) -> None:
+    """Cancel a job, and remove it with its results and its idempotency key."""
+    if not await store.call(lambda ledger: ledger.delete(owner, job_id)):
+        raise not_found()
+    _log.info("Job deleted", extra={"job_id": job_id})
+
+
+async def _events(store: Backend, owner: str, job_id: str) -> AsyncIterator[str]:
+    shown, sent_at = "", time.monotonic()
+    with suppress(HTTPException):  # if the store goes down the stream ends, and the client reconnects
+        async for revision in store.revisions(owner, job_id, math.inf):
+            if revision != shown or time.monotonic() - sent_at > 15:
+                yield f"data: {json.dumps(job_document(await store.record(owner, job_id)))}\n\n"
+                shown, sent_at = revision, time.monotonic()
+
+
+def _described(media_type: str, description: str) -> dict[int | str, dict[str, Any]]:
+    schema = _EVENT if media_type == "text/event-stream" else {"type": "string"}
+    return {200: {"description": description, "content": {media_type: {"schema": schema}}}} | _NO_JOB
+
+
+@router.get(
+    "/{job_id}/events",
+    response_class=Response,
+    responses=_described("text/event-stream", "Events whose data is the job, as JSON."),
+)
+async def follow_job(job_id: JobId, store: Store, owner: Owner) -> Response:
+    """Server-sent events: the job whenever it changes, until it ends."""
+    await store.record(owner, job_id)
+    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
+    return StreamingResponse(_events(store, owner, job_id), media_type="text/event-stream", headers=headers)
+
+
+@router.get("/{job_id}/report", response_class=Response, responses=_described("text/html", "The report."))
+async def get_report(job_id: JobId, store: Store, owner: Owner) -> Response:
+    """One self-contained page with the model, the results and the evidence for them."""
+    record = await store.record(owner, job_id)
+    page = await run_in_threadpool(lambda: render_report(job_document(record)))
+    return HTMLResponse(page, headers={"Content-Security-Policy": f"{REPORT_POLICY}; frame-ancestors 'none'"})
+
+
+@router.get("/{job_id}/results.csv", response_class=Response, responses=_described("text/csv", "The results."))
+async def get_results_csv(job_id: JobId, store: Store, owner: Owner) -> Response:
+    """A row for each measure, for a spreadsheet."""
+    text = results_csv(job_document(await store.record(owner, job_id)))
+    headers = {"Content-Disposition": f'attachment; filename="bigjump-{job_id}.csv"'}
+    return Response(text, media_type="text/csv", headers=headers)

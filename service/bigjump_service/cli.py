@@ -1,0 +1,141 @@
+"""The command line. Each command imports what it needs, so that --help is quick."""
+
+import os
+import sys
+from collections.abc import Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
+
+import typer
+
+if TYPE_CHECKING:
+    from bigjump_worker.settings import Settings
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
+Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]
+Port = Annotated[int | None, typer.Option(min=0, max=65535, help="0 picks a free port.", show_default="8000")]
+Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Worker processes.", show_default="one a core")]
+
+
+def _fail(message: str, code: int = 1) -> NoReturn:
+    print(f"bigjump: {message}", file=sys.stderr)
+    raise typer.Exit(code)
+
+
+@contextmanager
+def _configured(**flags: Any) -> Iterator["Settings"]:
+    """The settings, with flags before the environment. A reason not to start becomes one line."""
+    from pydantic import ValidationError
+
+    from bigjump_worker.logs import configure_logging
+    from bigjump_worker.settings import Settings, StartupError
+
+    try:
+        settings = Settings(**{name: value for name, value in flags.items() if value is not None})
+    except ValidationError as error:
+        fault = error.errors()[0]
+        _fail(f"BIGJUMP_{str(fault['loc'][0]).upper()} is not valid: {fault['msg'].removeprefix('Value error, ')}.", 2)
+    configure_logging(settings.log_level)
+    try:
+        yield settings
+    except StartupError as error:
+        _fail(str(error))
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        from importlib.metadata import version
+
+        print(f"bigjump {version('bigjump')}")
+        raise typer.Exit
+
+
+@app.callback()
+def options(
+    version: Annotated[bool, typer.Option("--version", callback=_print_version, help="Show the version.")] = False,
+) -> None:
+    """Probabilities of rare, very large losses, with error bars."""
+
+
+@app.command()
+def serve(
+    host: Host = None,
+    port: Port = None,
+    data_dir: Annotated[
+        Path | None, typer.Option(help="Where jobs are kept.", show_default="~/.local/share/bigjump")
+    ] = None,
+    workers: Workers = None,
+) -> None:
+    """Run the API, the workers and an embedded store together."""
+    from bigjump_service.commands.serve import serve
+
+    with _configured(host=host, port=port, data_dir=data_dir, workers=workers) as settings:
+        serve(settings)
+
+
+@app.command()
+def api(
+    host: Host = None, port: Port = None, inherited_socket: Annotated[int | None, typer.Option(hidden=True)] = None
+) -> None:
+    """Run the API alone, on BIGJUMP_REDIS_URL."""
+    with _configured(host=host, port=port) as settings:
+        from bigjump_service.commands.api import run_api
+
+        run_api(settings, inherited_socket)
+
+
+@app.command()
+def worker(workers: Workers = None) -> None:
+    """Run workers alone, on BIGJUMP_REDIS_URL."""
+    with _configured(workers=workers) as settings:
+        from bigjump_worker.main import run_worker
+
+        raise typer.Exit(run_worker(settings))
+
+
+@app.command()
+def check(
+    part: Annotated[Literal["api", "worker"], typer.Argument(help="What to check.")],
+    host: Host = None,
+    port: Port = None,
+) -> None:
+    """Exit with 0 if the API or a worker on this machine is alive."""
+    from bigjump_service.commands.check import api_is_alive, worker_is_alive
+
+    with _configured(host=host, port=port) as settings:
+        if not (api_is_alive if part == "api" else worker_is_alive)(settings):
+            _fail(f"No {part} is alive on this machine.")
+
+
+@app.command()
+def run(
+    file: Annotated[str, typer.Argument(metavar="FILE", help="A request in JSON, or - for standard input.")],
+    as_json: Annotated[bool, typer.Option("--json", help="Print the request and results as JSON.")] = False,
+    url: Annotated[str | None, typer.Option(help="Run it on this service, with BIGJUMP_API_KEY if set.")] = None,
+    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report here.")] = None,
+) -> None:
+    """Run one request, in this process or on a service."""
+    from bigjump import InvalidRequestError
+    from bigjump_service.commands.client import ServiceError
+    from bigjump_service.commands.run import run
+
+    if report and report.resolve() == Path(file).resolve():
+        _fail("--report would overwrite the request. Give it another file.", 2)
+    try:
+        run(file, as_json, url, report)
+    except InvalidRequestError as error:
+        _fail(f"the request is not valid.\n{error}", 2)
+    except ServiceError as error:
+        _fail(str(error))
+    except OSError as error:
+        if isinstance(error, BrokenPipeError):
+            raise
+        _fail(f"{error.filename or report or file}: {error.strerror}.", 2)
+
+
+def main() -> None:
+    # Each worker is a process on one core; threads in BLAS would only compete, and do not survive a fork.
+    for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
+        os.environ.setdefault(variable, "1")
+    app(prog_name="bigjump")
