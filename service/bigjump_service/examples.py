@@ -7,8 +7,6 @@ from pathlib import Path
 @cache
 def examples() -> dict[str, str]:
     """The text of each, by name."""
-    package = Path(__file__).parent
-    folder = (
-        package / "examples" if (package / "examples").is_dir() else package.parents[1] / "examples"
-    )  # in a checkout
+    installed, in_checkout = (Path(__file__).parents[up] / "examples" for up in (0, 2))
+    folder = installed if installed.is_dir() else in_checkout
     return {path.stem: path.read_text(encoding="utf-8") for path in sorted(folder.glob("*.json"))}

@@ -209,6 +209,6 @@ def test_the_schema_on_disk_is_current():
 
 def test_help_imports_none_of_the_heavy_packages():
     program = (
-        "import sys, bigjump_service.cli; sys.exit(any(name in sys.modules for name in ('numpy', 'celery', 'fastapi')))"
+        "import sys, bigjump_service.cli; sys.exit(bool({'numpy', 'celery', 'fastapi'} & set(sys.modules)))"
     )
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -115,7 +115,9 @@ def finer_grid(tails: Curve, quantile: Finding) -> tuple[float, ...]:
         return ()
     low, high = quantile.interval
     inside = tails.grid[(tails.grid >= low) & (tails.grid <= high)]
-    if len(inside) > 3 or high - low <= 4 * (1 - JUST_BELOW) * high:
+    # The two thresholds around an atom make no cell: the interval could never shrink by giving that one up.
+    cells = np.count_nonzero(np.diff(inside) > 4 * (1 - JUST_BELOW) * high)
+    if cells > 2 or high - low <= 4 * (1 - JUST_BELOW) * high:
         return ()
     below, above = tails.grid[tails.grid < low][-1:], tails.grid[tails.grid > high][:1]
     even = np.linspace(max(low - (high - low), low / 2), high + (high - low), 37)
