@@ -1,4 +1,4 @@
-"""Random models at the default precision, against an independent lattice calculation."""
+"""Random models by a sampling method, against an independent lattice calculation."""
 
 import argparse
 import json
@@ -16,7 +16,7 @@ def main(pool):
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--models", type=int, default=200)
     parser.add_argument("--first-seed", type=int, default=0)
-    parser.add_argument("--method", default="auto")
+    parser.add_argument("--method", default="guided")
     parser.add_argument("--max-cpu-seconds", type=float, default=10)
     options = parser.parse_args()
     counts, seconds = Counter(), []
@@ -30,7 +30,7 @@ def main(pool):
             if compared and result.method != "exact" and result.verdict != "unreliable":
                 counts.update(["sampled and compared"] + ["covered"] * bool(trial.distance <= 1))
             seconds.append(result.diagnostics.cpu_seconds)
-            if wrong or (options.method == "auto" and (result.verdict != "reliable" or seconds[-1] > 5)):
+            if wrong or (options.method == "guided" and (result.verdict != "reliable" or seconds[-1] > 5)):
                 facts = f"{result.verdict} {result.estimate} off by {trial.distance}, {seconds[-1]:.1f} s"
                 codes = [warning.code for warning in result.warnings]
                 print(f"seed {seed}: {facts} {codes} {result.measure!r} {json.dumps(trial.model)[:420]}", flush=True)

@@ -21,12 +21,13 @@ from bigjump.distributions.severity import (
     Weibull,
 )
 from bigjump.jobs.library import estimate
-from bigjump.models.kinds import Compound, Queue, Ruin
+from bigjump.models.compound import Compound
+from bigjump.models.ladder import Queue, Ruin
 from bigjump.sampling.general import estimate_by_mcmc
 from bigjump.schema.measures import StopLoss, TailProbability, TailValueAtRisk, ValueAtRisk
 from bigjump.schema.reading import InvalidRequestError
 from bigjump.schema.request import Request
-from bigjump.schema.result import Answer, Estimate, Result
+from bigjump.schema.result import Answer, CurvePoint, Estimate, Result
 
 __version__ = _version("bigjump")
 __all__ = [
@@ -35,6 +36,7 @@ __all__ = [
     "Burr",
     "Component",
     "Compound",
+    "CurvePoint",
     "Empirical",
     "Estimate",
     "Exponential",

@@ -18,14 +18,15 @@ import redis
 from bigjump_service.commands import embedded
 from bigjump_worker.ledger import Ledger
 from bigjump_worker.settings import Settings
+from tests.seeds import SEED
 
 ROOT = Path(__file__).parent.parent
 BIGJUMP = str(Path(sys.executable).with_name("bigjump"))
-EXAMPLE = json.loads((ROOT / "examples" / "five-claims.json").read_text())
-ENDLESS = EXAMPLE | {"relative_error": 1e-12, "max_cpu_seconds": 600, "label": "endless"}
+EXAMPLE = json.loads((ROOT / "examples" / "five-claims.json").read_text()) | {"seed": SEED}
+ENDLESS = EXAMPLE | {"method": "guided", "relative_error": 1e-12, "max_cpu_seconds": 600, "label": "endless"}
 
 
-def sized(batches, seed=1):
+def sized(batches, seed=SEED):
     """A request whose batches take a tenth of a second or so each."""
     return EXAMPLE | {"method": "gibbs", "batches": batches, "batch_size": 2_000_000, "seed": seed}
 

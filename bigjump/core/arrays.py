@@ -1,13 +1,28 @@
-"""Array types, and the one root finder."""
+"""Array types, the limits of a float, and a few helpers."""
 
 from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import NDArray
+from scipy import special
 
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Flags = NDArray[np.bool_]
+Complexes = NDArray[np.complex128]
+
+EPSILON = 2.0**-52
+TINY = 1e-307
+
+
+def normal_quantile(confidence: float) -> float:
+    return float(special.ndtri((1 + confidence) / 2))
+
+
+def log_sum(logs: Floats) -> Floats:
+    """ln Σ exp over the last axis."""
+    top = logs.max(axis=-1, keepdims=True)
+    return np.asarray(top[..., 0] + np.log(np.exp(logs - top).sum(axis=-1)))
 
 
 def first_float(holds: Callable[[Floats], Flags], low: Floats, high: Floats, steps: int = 63) -> Floats:

@@ -67,6 +67,13 @@ def _read_whole_number(value: Any) -> Any:
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
+def _read_flag(value: Any) -> bool:
+    text = value.strip().lower() if isinstance(value, str) else None
+    if not isinstance(value, bool) and text not in ("true", "false"):
+        raise refusal(f"true or false is needed here, not {quoted(value)}.")
+    return value is True or text == "true"
+
+
 def read_name(what: str, value: Any, known: Iterable[str]) -> str:
     """A family, kind or method name, in any letter case and with any stray spaces."""
     name = re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", value).lower()) if isinstance(value, str) else None
@@ -98,6 +105,7 @@ def read_tag(value: Any, field: str, known: Iterable[str], default: str | None =
 # These go last in an Annotated, so that the bounds before them reach the JSON schema.
 NUMBER = BeforeValidator(_read_number)
 WHOLE = BeforeValidator(_read_whole_number)
+TRUE_OR_FALSE = BeforeValidator(_read_flag)
 
 Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT), NUMBER]
 Scale = Annotated[float, Field(ge=SMALLEST_AMOUNT, le=LARGEST_AMOUNT), NUMBER]

@@ -1,11 +1,11 @@
-"""What the samplers need to know of the number of claims."""
+"""What the engines need to know of the number of claims."""
 
 import math
 from abc import ABC, abstractmethod
 
 import numpy as np
 
-from bigjump.core.arrays import Floats, Ints
+from bigjump.core.arrays import Complexes, Floats, Ints
 
 Band = tuple[int, int]
 """The counts from the first up to, but not including, the second."""
@@ -27,6 +27,10 @@ class Count(ABC):
         """The least count above 0, and the greatest count."""
         return 1, math.inf
 
+    def chance_of_none(self) -> float:
+        """P(N = 0), with its digits however small it is."""
+        return math.exp(self.log_pgf(np.array(-800.0)))
+
     def rare_bands(self) -> list[Band]:
         """Ranges of counts that need tilts of their own, because no m might make them likely."""
         return []
@@ -46,6 +50,18 @@ class Count(ABC):
     @abstractmethod
     def draw(self, rng: np.random.Generator, size: int) -> Ints:
         """Independent counts."""
+
+    @abstractmethod
+    def log_pgf(self, log_m: Floats) -> Floats:
+        """ln g(m), which is infinite where the series diverges."""
+
+    @abstractmethod
+    def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
+        """g(m (1 + w)) / g(m). Taking w, and not 1 + w, keeps the digits that a million claims need."""
+
+    @abstractmethod
+    def tilted_rise(self, log_m: float, w: Complexes, d: Complexes) -> Complexes:
+        """g(m (1 + w + d)) / g(m (1 + w)) - 1, with its digits however small d is."""
 
     @abstractmethod
     def log_slope(self, log_m: Floats) -> Floats:

@@ -8,11 +8,11 @@ import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 from scipy import special
 
-from bigjump.core.arrays import Floats, Ints
+from bigjump.core.arrays import Complexes, Floats, Ints, log_sum
 from bigjump.core.fields import NUMBER, WHOLE, Part, Probability, check_sums_to_one, read_tag, refusal, tags
 from bigjump.distributions.count import Band, Count
 
-MAX_EXPECTED_COUNT = 100_000
+MAX_EXPECTED_COUNT = 10_000_000
 _Mean = Annotated[float, Field(ge=0), NUMBER]
 _Trials = Annotated[int, Field(ge=0, le=10**12), WHOLE]
 
@@ -30,6 +30,19 @@ class BaseFrequency(Part, ABC):
 def _exp(log_value: Floats) -> Floats:
     # Far past any count that can be drawn, and small enough to multiply by a mean.
     return np.exp(np.minimum(log_value, 600))
+
+
+def _log_trial(p: float, log_m: Floats) -> Floats:
+    """ln(1 - p + p m)."""
+    if p in (0, 1):
+        return p * log_m
+    near_one = np.log1p(p * np.expm1(np.minimum(log_m, 1)))
+    return np.where(np.abs(log_m) < 1, near_one, np.logaddexp(math.log1p(-p), math.log(p) + log_m))
+
+
+def _tilted_chance(p: float, log_m: float) -> float:
+    """p m / (1 - p + p m)."""
+    return float(special.expit(special.logit(p) + log_m))
 
 
 class Poisson(BaseFrequency, Count):
@@ -53,6 +66,15 @@ class Poisson(BaseFrequency, Count):
 
     def draw(self, rng: np.random.Generator, size: int) -> Ints:
         return rng.poisson(self.mean, size)
+
+    def log_pgf(self, log_m: Floats) -> Floats:
+        return np.where(log_m < 1, self.mean * np.expm1(np.minimum(log_m, 1)), self.mean_others(log_m) - self.mean)
+
+    def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
+        return np.asarray(np.exp(self.mean_others(np.array(log_m)) * w))
+
+    def tilted_rise(self, log_m: float, w: Complexes, d: Complexes) -> Complexes:
+        return np.asarray(special.expm1(self.mean_others(np.array(log_m)) * d))
 
     def log_slope(self, log_m: Floats) -> Floats:
         return math.log(self.mean) - self.mean + self.mean_others(log_m)
@@ -93,6 +115,16 @@ class Binomial(BaseFrequency, Count):
     def draw(self, rng: np.random.Generator, size: int) -> Ints:
         return rng.binomial(self.n, self.p, size)
 
+    def log_pgf(self, log_m: Floats) -> Floats:
+        return self.n * _log_trial(self.p, log_m)
+
+    def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
+        return np.asarray(np.exp(self.n * special.log1p(_tilted_chance(self.p, log_m) * w)))
+
+    def tilted_rise(self, log_m: float, w: Complexes, d: Complexes) -> Complexes:
+        p = _tilted_chance(self.p, log_m)
+        return np.asarray(special.expm1(self.n * special.log1p(p * d / (1 + p * w))))
+
     def log_slope(self, log_m: Floats) -> Floats:
         one_risk = np.logaddexp(special.log1p(-self.p), math.log(self.p) + log_m)
         return np.asarray(math.log(self.expected()) + (self.n - 1) * one_risk)
@@ -103,7 +135,7 @@ class Binomial(BaseFrequency, Count):
     def draw_others(self, rng: np.random.Generator, log_m: float, size: int) -> Ints:
         if self.p == 1:
             return np.full(size, self.n - 1)
-        return rng.binomial(self.n - 1, float(special.expit(special.logit(self.p) + log_m)), size)
+        return rng.binomial(self.n - 1, _tilted_chance(self.p, log_m), size)
 
 
 class Fixed(BaseFrequency):
@@ -152,6 +184,19 @@ class NegativeBinomial(BaseFrequency, Count):
         with np.errstate(divide="ignore"):
             return np.exp(log_ratio) / np.abs(np.expm1(log_ratio))
 
+    def log_pgf(self, log_m: Floats) -> Floats:
+        excess = np.minimum(self.mean / self.size * np.expm1(np.minimum(log_m, 1)), 1)
+        far = math.log1p(self.mean / self.size) - np.log1p(self._odds(log_m))
+        return np.asarray(-self.size * np.where(log_m < 1, special.log1p(-excess), far))
+
+    def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
+        odds = self._odds(np.array(log_m))
+        return np.asarray(1 / (1 - odds * w) if self.size == 1 else np.exp(-self.size * special.log1p(-odds * w)))
+
+    def tilted_rise(self, log_m: float, w: Complexes, d: Complexes) -> Complexes:
+        odds = self._odds(np.array(log_m))
+        return np.asarray(special.expm1(-self.size * special.log1p(-odds * d / (1 - odds * w))))
+
     def log_slope(self, log_m: Floats) -> Floats:
         growth = np.log1p(self._odds(log_m)) - math.log1p(self.mean / self.size)
         return math.log(self.mean) + (self.size + 1) * growth
@@ -179,6 +224,20 @@ class _Lifted(NegativeBinomial):
 
     def draw(self, rng: np.random.Generator, size: int) -> Ints:
         return rng.geometric(1 / (1 + self.mean), size) * (rng.random(size) < self.any_claim_exceeds(1))
+
+    def _first(self) -> float:
+        """The count is the geometric one, plus one more with this chance."""
+        return min((self.lift - 1) * self.mean, 1.0)
+
+    def log_pgf(self, log_m: Floats) -> Floats:
+        return super().log_pgf(log_m) + _log_trial(self._first(), log_m)
+
+    def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
+        return np.asarray(super().tilted_pgf(log_m, w) * (1 + _tilted_chance(self._first(), log_m) * w))
+
+    def tilted_rise(self, log_m: float, w: Complexes, d: Complexes) -> Complexes:
+        p, later = _tilted_chance(self._first(), log_m), super().tilted_rise(log_m, w, d)
+        return np.asarray(later + (1 + later) * p * d / (1 + p * w))
 
     def log_slope(self, log_m: Floats) -> Floats:
         return math.log(self.lift) + super().log_slope(log_m)
@@ -232,6 +291,33 @@ class _Listed(Count):
 
     def draw(self, rng: np.random.Generator, size: int) -> Ints:
         return rng.choice(len(self._all), size, p=self._all)
+
+    def _log_powers(self, log_m: Floats) -> tuple[Ints, Floats]:
+        """The possible counts k, with 0 among them, and ln(P(N = k) m^k)."""
+        counts = np.flatnonzero(self._all)
+        return counts, np.log(self._all[counts]) + np.multiply.outer(log_m, counts)
+
+    def log_pgf(self, log_m: Floats) -> Floats:
+        return log_sum(self._log_powers(log_m)[1])
+
+    def _tilted(self, log_m: float) -> tuple[int, Floats]:
+        """The tilted chances of the counts that matter, falling to the first number."""
+        counts, logs = self._log_powers(np.array(log_m))
+        chances = np.bincount(counts, np.exp(logs - log_sum(logs)))
+        # Where few totals matter, a count of 1e-100 may be all of them, so only those that underflow are left out.
+        least, most = np.flatnonzero(chances)[[0, -1]]
+        return int(least), chances[least : most + 1][::-1]
+
+    def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
+        least, chances = self._tilted(log_m)
+        return np.asarray(np.polyval(chances, 1 + w) * (1 + w) ** least)
+
+    def tilted_rise(self, log_m: float, w: Complexes, d: Complexes) -> Complexes:
+        least, chances = self._tilted(log_m)
+        value, slope, near, far = np.zeros_like(w), np.zeros_like(w), 1 + w, 1 + w + d
+        for chance in np.append(chances, np.zeros(least)):  # Horner's rule, for a divided difference too
+            slope, value = slope * far + value, value * near + chance
+        return np.asarray(d * slope / value)
 
     def _log_terms(self, log_m: Floats) -> Floats:
         return np.asarray(np.log(self._counts * self._chances) + np.multiply.outer(log_m, self._counts - 1))

@@ -1,4 +1,4 @@
-"""What the samplers need to know of a claim's distribution."""
+"""What the engines need to know of a claim's distribution."""
 
 import math
 from abc import ABC, abstractmethod
@@ -38,8 +38,8 @@ class Law(ABC):
         least, greatest = self.support()
         # The ends of the range pass through log(0) and overflow on their way to a correct 1 or 0.
         with np.errstate(divide="ignore", over="ignore"):
-            inside = self._sf(np.clip(values, least, greatest))
-        return np.where(values < least, 1.0, np.where(values >= greatest, 0.0, np.clip(inside, 0, 1)))
+            inside = self._sf(np.minimum(np.maximum(values, least), greatest))
+        return np.where(values < least, 1.0, np.where(values >= greatest, 0.0, np.minimum(np.maximum(inside, 0), 1)))
 
     def isf(self, u: ArrayLike) -> Floats:
         """The smallest x with P(Y > x) ≤ u."""

@@ -11,3 +11,4 @@ def warm_up() -> None:
     estimate({"model": model, "measures": [premium], "method": "gibbs"} | budget)
     estimate({"model": model, "measures": [probability], "method": "crude"} | budget)
     estimate({"model": power_tail, "measures": [probability], "method": "importance"} | budget)
+    estimate({"model": model, "measures": [probability], "method": "lattice", "max_cpu_seconds": 1e6})

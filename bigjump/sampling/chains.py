@@ -5,7 +5,7 @@ import math
 import numpy as np
 from numpy.typing import NDArray
 
-from bigjump.core.arrays import Floats, Ints
+from bigjump.core.arrays import TINY, Floats, Ints
 from bigjump.distributions.count import Count
 from bigjump.sampling.diagnostics import summarise_chain
 from bigjump.sampling.kernels import gibbs
@@ -13,7 +13,7 @@ from bigjump.sampling.kernels.lookup import Index
 from bigjump.sampling.kernels.stream import BLOCK, stream_from
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Chain
-from bigjump.sampling.tables import TINY, make_index
+from bigjump.sampling.tables import make_index
 from bigjump.schema.result import Quantiles, Scenario
 
 MAX_COUNT = 1 << 22
@@ -43,7 +43,7 @@ def make_target(problem: Problem, threshold: float, probability: float, *, by_ex
     counts = make_index(np.append(0.0, at_least[::-1]))
     claim = problem.claim
     return gibbs.Target(
-        claim.survival, claim.quantile, counts, problem.random_count, claim.strict(threshold), by_excess
+        claim.survival, claim.quantile, counts, problem.total.random_count, problem.total.strict(threshold), by_excess
     )
 
 
@@ -55,6 +55,10 @@ def feasible_count(problem: Problem, target: gibbs.Target, wanted: int) -> int:
     """The nearest count to `wanted` whose claims can exceed the threshold."""
     enough = int(target.threshold / problem.claim.law.support()[1]) + 1
     return min(max(wanted, enough, problem.count.positive_range()[0]), most_claims(target))
+
+
+def one_big_claim(target: gibbs.Target, count: int) -> Floats:
+    return np.append(2 * target.threshold, np.zeros(count - 1))
 
 
 def equal_claims(target: gibbs.Target, count: int) -> Floats:

@@ -12,13 +12,12 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bigjump.core.arrays import Floats
+from bigjump.core.arrays import Floats, normal_quantile
 from bigjump.sampling.diagnostics import MAX_BLOCKS, pool_chains, split_evenly, summarise_chain
-from bigjump.sampling.methods.base import Finding, normal_quantile
+from bigjump.sampling.methods.base import Finding
 from bigjump.sampling.methods.reciprocal import check_chains
-from bigjump.sampling.problem import UNDERFLOW
 from bigjump.sampling.records import Chain
-from bigjump.sampling.results import UNDERFLOW_WARNING
+from bigjump.schema.outcomes import UNDERFLOW, UNDERFLOW_WARNING
 from bigjump.schema.result import Caution, Diagnostics, Estimate, TracePoint
 
 Kernel = Callable[[np.random.Generator, Floats], ArrayLike]

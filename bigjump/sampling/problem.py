@@ -8,32 +8,33 @@ import numpy as np
 
 from bigjump.core.arrays import first_float
 from bigjump.distributions.count import Count
-from bigjump.models.kinds import BaseModel
+from bigjump.models.base import sum_of
+from bigjump.models.random_sum import RandomSum
 from bigjump.sampling.claim import Claim
 from bigjump.schema.measures import AtLevel, AtThreshold, Measure
 from bigjump.schema.request import Request
 
-UNDERFLOW = 1e-300
-
-
-@lru_cache(maxsize=8)
-def _terms(model: BaseModel) -> tuple[Count, Claim]:
-    """Cached so that the batches of a job share the claim's tables."""
-    return model.terms()
+# Cached so that the batches of a job share the claim's tables.
+_claim_of = lru_cache(maxsize=8)(Claim)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A measure of the sum of `count` independent positive claims."""
+    """A measure of a random sum, with the tables of its claim."""
 
     request: Request
     measure: Measure
-    count: Count
+    total: RandomSum
     claim: Claim
 
     @classmethod
     def of(cls, request: Request, index: int) -> "Problem":
-        return cls(request, request.measures[index], *_terms(request.model))
+        total = sum_of(request.model)
+        return cls(request, request.measures[index], total, _claim_of(total.claim))
+
+    @property
+    def count(self) -> Count:
+        return self.total.count
 
     @property
     def threshold(self) -> float:
@@ -44,19 +45,6 @@ class Problem:
     def tail(self) -> float:
         assert isinstance(self.measure, AtLevel)
         return self.measure.tail()
-
-    @property
-    def random_count(self) -> bool:
-        least, greatest = self.count.positive_range()
-        return least < greatest
-
-    @property
-    def greatest_sum(self) -> float:
-        return self.count.positive_range()[1] * self.claim.law.support()[1]
-
-    def p_max(self, threshold: float) -> float:
-        """P(the largest claim exceeds the threshold), which P(S > threshold) cannot be below."""
-        return self.count.any_claim_exceeds(self.claim.tail(threshold)) if self.count.expected() else 0.0
 
     def excess_of_claims(self, threshold: float) -> float:
         """E[Σ max(claim - threshold, 0)], which the stop-loss premium cannot be below."""
@@ -70,7 +58,7 @@ class Problem:
     def bounds(self) -> tuple[float, float]:
         """What is known of the measure's value without sampling."""
         if self.measure.kind == "tail_probability":
-            return self.p_max(self.threshold), 1.0
+            return self.total.p_max(self.threshold), 1.0
         if self.measure.kind == "stop_loss":
             return self.excess_of_claims(self.threshold), math.inf
-        return 0.0, self.greatest_sum
+        return 0.0, self.total.greatest

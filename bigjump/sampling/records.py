@@ -2,23 +2,18 @@
 
 from typing import Literal
 
-from pydantic import BaseModel, ConfigDict
-
+from bigjump.core.records import Record
 from bigjump.distributions.count import Band
 from bigjump.schema.result import Scenario
 
 
-class Record(BaseModel):
-    model_config = ConfigDict(frozen=True, ser_json_inf_nan="constants", use_attribute_docstrings=True)
-
-
 class Batch(Record):
-    """A piece of work on one measure, short enough for one task."""
+    """A piece of work, short enough for one task."""
 
     index: int = 0
-    """Its place among the measure's batches, which fixes its random stream."""
+    """Its place among its strand's batches, which fixes its random stream."""
     basis: int | None = None
-    """The batch whose pilot it builds on."""
+    """The batch whose summary it builds on."""
     samples: int = 0
     """0 for a pilot."""
     parts: int = 1
@@ -31,6 +26,8 @@ class Batch(Record):
     """Where a pilot fits its tilts."""
     grid: tuple[float, ...] = ()
     """If given, a pilot only repeats its basis with these thresholds."""
+    measures: tuple[int, ...] = ()
+    """For work that several measures share: which."""
 
 
 class Half(Record):

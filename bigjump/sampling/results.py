@@ -6,82 +6,32 @@ from collections import defaultdict
 
 import numpy as np
 
-from bigjump.formulas.values import is_possible
 from bigjump.sampling.diagnostics import pool_chains
-from bigjump.sampling.methods import METHODS
-from bigjump.sampling.methods.base import Finding, samples_in
-from bigjump.sampling.problem import UNDERFLOW, Problem
+from bigjump.sampling.methods.base import samples_in
 from bigjump.sampling.progress import Progress
 from bigjump.sampling.records import Tally
-from bigjump.schema.measures import AtThreshold, Measure
-from bigjump.schema.result import Caution, Diagnostics, Result, Scenario, TracePoint, Verdict
+from bigjump.schema import outcomes
+from bigjump.schema.measures import AtThreshold
+from bigjump.schema.result import Caution, Diagnostics, Result, TracePoint, Verdict
 
 _TRACE_POINTS = 40
 # A running job is merged twice a second, so it gets a coarser trace and no batch_std.
 _RUNNING_TRACE_POINTS = 10
-UNDERFLOW_WARNING = Caution(
-    code="underflow", message="The value is above 0, but below what a floating-point number can hold."
-)
-_UNFINISHED = Caution(code="unfinished", message="This is only what had been sampled so far, not the final result.")
 _NO_ESTIMATE = {
-    "overflow": "The value is above 1e240, too large to work with. Use a lower level, or a limit.",
-    "event_not_found": "The pilot could not reach the event. Try another seed, or a lower threshold.",
-    "too_many_claims": "The event takes millions of claims, too many to simulate. Use a less dispersed count, or a "
-    "lower threshold or level.",
+    warning.code: warning
+    for warning in (
+        outcomes.OVERFLOW_WARNING,
+        Caution(
+            code="event_not_found",
+            message="The pilot could not reach the event. Try another seed, or a lower threshold.",
+        ),
+        Caution(
+            code="too_many_claims",
+            message="The event takes millions of claims, too many to simulate. Use a less dispersed count, or a lower "
+            "threshold or level.",
+        ),
+    )
 }
-
-
-def _result(
-    measure: Measure,
-    method: str,
-    finding: Finding,
-    verdict: Verdict,
-    warnings: tuple[Caution, ...],
-    diagnostics: Diagnostics,
-    scenario: Scenario | None = None,
-) -> Result:
-    return Result(
-        measure=measure,
-        method=method,
-        estimate=finding.estimate,
-        standard_error=finding.standard_error,
-        interval=finding.interval,
-        relative_error=0.0 if finding.standard_error == 0 and method == "exact" else finding.relative_error,
-        verdict=verdict,
-        warnings=warnings,
-        diagnostics=diagnostics,
-        scenario=scenario,
-    )
-
-
-def _underflow(problem: Problem, method: str, diagnostics: Diagnostics) -> Result:
-    # A premium is a probability times an amount.
-    bound = UNDERFLOW * (max(problem.threshold, 1) if problem.measure.kind == "stop_loss" else 1)
-    return _result(
-        problem.measure,
-        method,
-        Finding(estimate=0.0, interval=(0.0, bound)),
-        "reliable",
-        (UNDERFLOW_WARNING,),
-        diagnostics,
-    )
-
-
-def _no_estimate(problem: Problem, method: str, code: str, diagnostics: Diagnostics) -> Result:
-    return _result(
-        problem.measure, method, Finding(), "unreliable", (Caution(code=code, message=_NO_ESTIMATE[code]),), diagnostics
-    )
-
-
-def exact_result(problem: Problem, value: float) -> Result:
-    p_max = problem.p_max(problem.threshold) if isinstance(problem.measure, AtThreshold) else None
-    fraction = p_max / value if p_max is not None and value and problem.measure.kind == "tail_probability" else None
-    diagnostics = Diagnostics(p_max=p_max, big_jump_fraction=fraction and min(fraction, 1))
-    if value < UNDERFLOW and is_possible(problem):
-        return _underflow(problem, "exact", diagnostics)
-    if value > 1e280:
-        return _no_estimate(problem, "exact", "overflow", diagnostics)
-    return _result(problem.measure, "exact", Finding(value, 0.0, (value, value)), "reliable", (), diagnostics)
 
 
 def _trace(progress: Progress, points: int) -> tuple[TracePoint, ...]:
@@ -111,7 +61,7 @@ def _batch_std(progress: Progress) -> float | None:
 def _diagnostics(progress: Progress, finished: bool) -> Diagnostics:
     problem, pilot, finding = progress.problem, progress.pilot, progress.finding
     threshold = problem.threshold if isinstance(problem.measure, AtThreshold) else finding.value_at_risk
-    p_max = None if threshold is None else problem.p_max(threshold)
+    p_max = None if threshold is None else problem.total.p_max(threshold)
     if not progress.tallies:
         return Diagnostics(cpu_seconds=progress.cpu_seconds, p_max=p_max)
     if problem.measure.kind == "tail_probability":
@@ -137,7 +87,7 @@ def _shortfall(progress: Progress) -> Caution:
     """Why the budget was not met, and what it would take."""
     request, reached = progress.problem.request, progress.finding.relative_error
     if not progress.out_of_time:
-        return _UNFINISHED
+        return outcomes.UNFINISHED_WARNING
     message = f"The {request.max_cpu_seconds:g} s of max_cpu_seconds ran out"
     if request.relative_error and reached:
         needed = progress.cpu_seconds * (reached / request.relative_error) ** 2
@@ -151,18 +101,24 @@ def sampled_result(progress: Progress, *, finished: bool) -> Result:
     problem, pilot, finding, name = progress.problem, progress.pilot, progress.finding, progress.method.name
     diagnostics = _diagnostics(progress, finished)
     if pilot and pilot.outcome in _NO_ESTIMATE:
-        return _no_estimate(problem, name, pilot.outcome, diagnostics)
-    below_floats = finding.estimate is not None and finding.estimate < UNDERFLOW and not finding.failures
+        return outcomes.no_estimate(problem.measure, name, _NO_ESTIMATE[pilot.outcome], diagnostics)
+    below_floats = finding.estimate is not None and finding.estimate < outcomes.UNDERFLOW and not finding.failures
     if (pilot and pilot.outcome == "underflow") or below_floats:
-        return _underflow(problem, name, diagnostics)
+        return outcomes.underflow(problem.measure, name, diagnostics)
     verdict: Verdict = "unreliable" if finding.failures or finding.estimate is None else "imprecise"
     if verdict == "imprecise" and progress.met:
         verdict = "reliable"
     gave_up = finished and not progress.out_of_time
     warnings = finding.failures + (() if progress.met or gave_up else (_shortfall(progress),))
-    return _result(problem.measure, name, finding, verdict, warnings, diagnostics, pilot.scenario if pilot else None)
-
-
-def unstarted_result(measure: Measure, method: str) -> Result:
-    """Stands in for a measure that has not been looked at yet."""
-    return _result(measure, METHODS[method].name, Finding(), "unreliable", (_UNFINISHED,), Diagnostics())
+    return Result(
+        measure=problem.measure,
+        method=name,
+        estimate=finding.estimate,
+        standard_error=finding.standard_error,
+        interval=finding.interval,
+        relative_error=finding.relative_error,
+        verdict=verdict,
+        warnings=warnings,
+        diagnostics=diagnostics,
+        scenario=pilot.scenario if pilot else None,
+    )

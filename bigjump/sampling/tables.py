@@ -5,11 +5,10 @@ from collections.abc import Callable
 import numpy as np
 from numpy.polynomial import Chebyshev, Polynomial, chebyshev
 
-from bigjump.core.arrays import Floats
+from bigjump.core.arrays import TINY, Floats
 from bigjump.sampling.kernels import lookup
 from bigjump.sampling.kernels.lookup import CELL_SHIFT, CELLS, Index, Piecewise
 
-TINY = 1e-307
 _TOLERANCE = 3e-11
 _MAX_PASSES = 16
 _MAX_NEW_PIECES = 200_000
@@ -72,12 +71,11 @@ def tabulate(function: Callable[[Floats], Floats], edges: Floats, slack: float, 
     return Piecewise(pieces, rows)
 
 
-def add_integrals(table: Piecewise, remainder: float) -> float:
-    """Fill in the integral beyond each piece, given that beyond the last edge. Returns the whole integral."""
+def add_integrals(table: Piecewise, remainder: float) -> None:
+    """Fill in the integral beyond each piece, given that beyond the last edge."""
     areas = np.diff(table.pieces.starts[:-1]) * np.einsum("pk,k->p", table.rows[:-1, 1:7], 1 / np.arange(1, 7))
     from_start = np.cumsum(np.append(areas, remainder)[::-1])[::-1]
     table.rows[:, 7] = np.append(from_start[1:], remainder)
-    return float(from_start[0])
 
 
 def _apply(kernel: Callable[[Piecewise, Floats, Floats], None], table: Piecewise, x: Floats) -> Floats:

@@ -1,7 +1,8 @@
 """The quantities that can be asked for."""
 
+import math
 from decimal import Decimal
-from typing import Annotated, Any, Literal
+from typing import Annotated, Any, Literal, NamedTuple
 
 from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
 
@@ -24,12 +25,28 @@ def _check_threshold(threshold: float) -> float:
 _Threshold = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT), NUMBER, AfterValidator(_check_threshold)]
 
 
+class Question(NamedTuple):
+    """A measure in plain numbers, for the engines. Unlike a request's level, its tail may be as small as any float."""
+
+    kind: str
+    threshold: float = math.nan
+    tail: float = math.nan
+    level: float = math.nan
+
+    @property
+    def at_level(self) -> bool:
+        return self.kind in ("var", "tvar")
+
+
 class AtThreshold(Part):
     """A measure of the loss beyond a given amount."""
 
     kind: str
     threshold: _Threshold
     """The amount that the total S is compared with."""
+
+    def question(self) -> Question:
+        return Question(self.kind, self.threshold)
 
 
 class AtLevel(Part):
@@ -48,6 +65,9 @@ class AtLevel(Part):
         """1 - level."""
         # In binary, 1 - 0.999999999 is wrong in its eighth digit.
         return float(1 - Decimal(repr(self.level)))
+
+    def question(self) -> Question:
+        return Question(self.kind, tail=self.tail(), level=self.level)
 
 
 class TailProbability(AtThreshold):

@@ -17,7 +17,8 @@ from bigjump.models.kinds import MODELS
 from bigjump.schema.measures import MEASURES
 from bigjump.schema.request import Request
 
-MAX_BYTES = 4 * 1024 * 1024
+MAX_BYTES = 32 * 2**20
+TOO_LARGE = f"A request may be at most {MAX_BYTES >> 20} MiB."
 _MAX_ERRORS = 20
 _MAX_FIELDS = 50
 _CLASSES = SEVERITIES | FREQUENCIES | MEASURES | MODELS
@@ -155,7 +156,7 @@ def parse(raw: bytes) -> Request:
         return built
 
     if len(raw) > MAX_BYTES:
-        raise invalid("A request may be at most 4 MiB.")
+        raise invalid(TOO_LARGE)
     text = _decode(raw)
     if not text.strip():
         raise invalid("The request is empty. Send a JSON object with 'model' and 'measures'.")

@@ -6,15 +6,18 @@ from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
-from bigjump.core.fields import NUMBER, WHOLE, Part, read_name, refusal
+from bigjump.core.fields import NUMBER, TRUE_OR_FALSE, WHOLE, Part, read_name, refusal
+from bigjump.models.base import sum_of
 from bigjump.models.kinds import Model
 from bigjump.schema.measures import MEASURES, Measure
 
-MAX_MEASURES = 100
-MethodName = Literal["auto", "gibbs", "guided", "importance", "crude"]
+MAX_MEASURES = 1000
+MAX_SAMPLED_COUNT = 100_000
+MethodName = Literal["auto", "gibbs", "guided", "importance", "crude", "lattice"]
 _SERVES = {
     "auto": set(MEASURES),
     "guided": set(MEASURES),
+    "lattice": set(MEASURES),
     "gibbs": {"tail_probability", "stop_loss"},
     "importance": {"tail_probability"},
     "crude": {"tail_probability"},
@@ -27,7 +30,7 @@ def _read_method(value: Any) -> str:
 
 def _few_enough(measures: Any) -> Any:
     if isinstance(measures, list | tuple) and not 1 <= len(measures) <= MAX_MEASURES:
-        raise refusal(f"A request takes 1 to {MAX_MEASURES} measures, not {len(measures)}.")
+        raise refusal(f"A request takes 1 to {MAX_MEASURES:,} measures, not {len(measures):,}.")
     return measures
 
 
@@ -39,7 +42,7 @@ class Request(Part):
     measures: Annotated[tuple[Measure, ...], Field(min_length=1, max_length=MAX_MEASURES), BeforeValidator(_few_enough)]
     """What to estimate. Results come in this order."""
     method: Annotated[MethodName, BeforeValidator(_read_method)] = "auto"
-    """How to estimate. `auto` may improve between releases; each result names the method used."""
+    """How to estimate. `auto` is the lattice, checked by sampling. It may improve between releases; each result names the method used."""
     relative_error: Annotated[float, Field(ge=1e-12, lt=1), NUMBER] | None = None
     """Stop once the interval's half-width is at most this share of the estimate. 0.01 unless `batches` is given."""
     batches: Annotated[int, Field(ge=1, le=10_000), WHOLE] | None = None
@@ -54,6 +57,8 @@ class Request(Part):
     """The same seed gives the same numbers. Drawn if absent."""
     label: Annotated[str, Field(max_length=10_000)] | None = None
     """Your own text, returned as sent."""
+    curve: Annotated[bool, TRUE_OR_FALSE] | None = None
+    """Also give the exceedance curve, from the body to a hundred times rarer than the rarest measure."""
 
     @model_validator(mode="after")
     def _one_budget(self) -> Self:
@@ -63,6 +68,13 @@ class Request(Part):
             )
         if self.batches and self.relative_error:
             raise refusal("Give relative_error, or batches with batch_size, but not both.", "relative_error")
+        if self.batches and self.method == "lattice":
+            raise refusal("lattice draws no samples, so it takes relative_error and not batches.", "batches")
+        if not self.starts_on_lattice and not self.can_sample():
+            detail = (
+                f"Sampling takes at most {MAX_SAMPLED_COUNT:,} expected claims. Use auto or lattice, with no batches."
+            )
+            raise refusal(detail, "batches" if self.method == "auto" else "method")
         return self
 
     @model_validator(mode="after")
@@ -83,6 +95,13 @@ class Request(Part):
                 "importance needs a tail that falls like a power, with no limit. Use guided or auto.", "method"
             )
         return self
+
+    @property
+    def starts_on_lattice(self) -> bool:
+        return self.method in ("auto", "lattice") and not self.batches
+
+    def can_sample(self) -> bool:
+        return sum_of(self.model).count.expected() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
 
     def completed(self) -> Self:
         """This request with its seed and its budget filled in, so that it always gives the same result."""

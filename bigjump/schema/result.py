@@ -2,7 +2,7 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, SerializerFunctionWrapHandler, field_serializer
+from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, field_serializer
 
 from bigjump.schema.measures import Measure
 from bigjump.schema.request import Request
@@ -31,7 +31,7 @@ class Caution(Output):
 
 
 class TracePoint(Output):
-    """The estimate as it stood after some of the samples."""
+    """The estimate as it stood after some of the samples, or on a lattice of that many points."""
 
     samples: int
     estimate: float
@@ -49,12 +49,19 @@ class CrossCheck(Output):
     """Whether the two estimates differ by no more than their errors explain."""
 
 
+class Lattice(Output):
+    """The finest lattice behind an estimate."""
+
+    step: float
+    points: int
+
+
 class Diagnostics(Output):
     """How the estimate was reached. A field is null where it does not apply."""
 
     batches: int = 0
     samples: int = 0
-    """Samples or sweeps behind the estimate, without the pilot and the burn-in."""
+    """Samples or sweeps behind the estimate or its cross-check, without the pilot and the burn-in."""
     batch_std: float | None = None
     """The standard deviation of the estimates from batches of equal size."""
     cpu_seconds: float = 0.0
@@ -67,6 +74,7 @@ class Diagnostics(Output):
     r_hat: float | None = None
     """Split R-hat across the Gibbs chains: near 1 when they agree."""
     cross_check: CrossCheck | None = None
+    lattice: Lattice | None = None
     trace: tuple[TracePoint, ...] = ()
 
 
@@ -94,7 +102,7 @@ class Estimate(Output):
     """A number, its error, and how far to trust it."""
 
     method: str
-    """The method used: `exact` where no sampling was needed."""
+    """The method used: `exact` where there is no numerical error to speak of."""
     estimate: float | None
     """Null when there is none."""
     standard_error: float | None
@@ -115,11 +123,22 @@ class Result(Estimate):
     scenario: Scenario | None
 
 
+class CurvePoint(Output):
+    """A point of the exceedance curve."""
+
+    threshold: float
+    probability: float
+    """P(S > threshold)."""
+    interval: tuple[float, float]
+
+
 class Answer(Output):
     """A request with its defaults and seed filled in, and a result for each of its measures."""
 
     request: Request
     results: tuple[Result, ...]
+    curve: tuple[CurvePoint, ...] | None = Field(None, exclude_if=lambda curve: curve is None)
+    """If the request asked for it."""
 
     @field_serializer("request", mode="wrap")
     def _without_nulls(self, request: Request, _: SerializerFunctionWrapHandler) -> dict[str, Any]:

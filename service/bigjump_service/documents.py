@@ -7,10 +7,11 @@ from typing import Any
 
 from pydantic import TypeAdapter
 
-from bigjump.sampling.results import unstarted_result
+from bigjump.jobs.ordering import in_order
 from bigjump.schema.measures import Measure
+from bigjump.schema.outcomes import unstarted
 from bigjump.schema.request import Request
-from bigjump.schema.result import Output, Result
+from bigjump.schema.result import CurvePoint, Output, Result
 from bigjump_worker.ledger import Status
 
 _MEASURE: TypeAdapter[Measure] = TypeAdapter(Measure)
@@ -46,6 +47,8 @@ class Job(JobSummary):
     """With defaults and seed filled in. Posting it again reproduces the results."""
     results: tuple[Result, ...]
     """In the order of the measures; empty until work starts. Before the job succeeds, the estimates so far."""
+    curve: tuple[CurvePoint, ...] | None
+    """The exceedance curve, if the request asked for it and it is ready."""
     error: str | None
     """Why the job failed."""
 
@@ -73,13 +76,23 @@ def summary_document(record: Mapping[str, str]) -> dict[str, Any]:
     }
 
 
+def _results(record: Mapping[str, str], request: Mapping[str, Any]) -> list[dict[str, Any]]:
+    stored = [record.get(f"result:{index}") for index in range(len(request["measures"]))]
+    if not any(stored):
+        return []
+    on_lattice = request["method"] in ("auto", "lattice") and "batches" not in request and record["format"] != "1"
+    method = "lattice" if on_lattice else request["method"].replace("auto", "guided")
+    texts = [
+        text or unstarted(_MEASURE.validate_python(measure), method).model_dump_json()
+        for text, measure in zip(stored, request["measures"], strict=True)
+    ]
+    if on_lattice and sum("level" in measure for measure in request["measures"]) > 1:
+        texts = [result.model_dump_json() for result in in_order(list(map(Result.model_validate_json, texts)))]
+    return list(map(json.loads, texts))
+
+
 def job_document(record: Mapping[str, str]) -> dict[str, Any]:
     """Stored JSON is passed on without validation, so a job reads the same in every later release."""
     request = json.loads(record["request"])
-    stored = [record.get(f"result:{index}") for index in range(len(request["measures"]))]
-    results = [
-        json.loads(text or unstarted_result(_MEASURE.validate_python(measure), request["method"]).model_dump_json())
-        for text, measure in zip(stored, request["measures"], strict=True)
-        if any(stored)
-    ]
-    return summary_document(record) | {"request": request, "results": results, "error": record.get("error")}
+    found = {"results": _results(record, request), "curve": json.loads(record.get("curve", "null"))}
+    return summary_document(record) | {"request": request, **found, "error": record.get("error")}

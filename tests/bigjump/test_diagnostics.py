@@ -8,6 +8,7 @@ from bigjump.sampling.diagnostics import MAX_BLOCKS, binomial_interval, pool_cha
 from bigjump.sampling.methods.base import Finding, SampleMeans, check_agreement, compare
 from bigjump.sampling.methods.reciprocal import invert_mean
 from bigjump.sampling.records import Moments
+from tests.seeds import generator
 
 with warnings.catch_warnings(action="ignore", category=FutureWarning):
     import arviz
@@ -26,7 +27,7 @@ def pooled(series):
 
 @pytest.mark.parametrize("phi", [0, 0.5, 0.95])
 def test_effective_sample_size_of_autoregressive_chains(phi):
-    rng = np.random.default_rng(0)
+    rng = generator()
     runs = [autoregressive(rng, phi, 16, 4096) for _ in range(15)]
     ours = np.median([pooled(run).effective_sample_size for run in runs])
     # Ours takes the larger of two errors, so it may be somewhat lower, but never much higher.
@@ -36,13 +37,13 @@ def test_effective_sample_size_of_autoregressive_chains(phi):
 
 @pytest.mark.parametrize("shift", [0, 1])
 def test_r_hat_equals_arviz(shift):
-    series = autoregressive(np.random.default_rng(0), 0.7, 4, 2048) + np.array([[shift], [0], [0], [0]])
+    series = autoregressive(generator(), 0.7, 4, 2048) + np.array([[shift], [0], [0], [0]])
     assert pooled(series).r_hat == pytest.approx(arviz.rhat(series, method="split"), rel=1e-9)
     assert pooled(series).agree == (shift == 0)
 
 
 def test_intervals_cover_for_a_sticky_indicator_where_independent_ones_do_not():
-    rng, truth, ours, naive = np.random.default_rng(0), stats.norm.cdf(1), 0, 0
+    rng, truth, ours, naive = generator(), stats.norm.cdf(1), 0, 0
     for _ in range(200):
         hits = 1.0 * (autoregressive(rng, 0.95, 8, 2048) < 1)
         low, high = invert_mean(pooled(hits), truth, 0.95, "", "").interval
@@ -58,7 +59,7 @@ def test_the_binomial_interval_equals_scipys():
 
 
 def test_chains_stuck_apart_and_chains_with_few_hits_fail_their_checks():
-    rng = np.random.default_rng(0)
+    rng = generator()
     stuck = 1.0 * (rng.uniform(size=(8, 1024)) < np.array([[0.9], [0.2]] * 4))
     rare = 1.0 * (rng.uniform(size=(8, 1024)) < 0.002)
     assert "chains_disagree" in [failure.code for failure in invert_mean(pooled(stuck), 1, 0.95, "", "").failures]
@@ -67,7 +68,7 @@ def test_chains_stuck_apart_and_chains_with_few_hits_fail_their_checks():
 
 @pytest.mark.parametrize(("largest", "codes"), [(5, []), (5000, ["few_weights"])])
 def test_one_sample_that_carries_the_estimate_fails_the_check(largest, codes):
-    distances = np.append(np.random.default_rng(0).exponential(size=9999), largest) - 1
+    distances = np.append(generator().exponential(size=9999), largest) - 1
     tally = Moments(samples=10_000, sums=[distances.sum()], squares=[distances @ distances], peaks=[distances.max()])
     assert [failure.code for failure in SampleMeans.of([tally]).check_weights(0, "")] == codes
 

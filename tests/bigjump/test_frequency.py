@@ -5,6 +5,7 @@ from scipy import stats
 import bigjump
 from bigjump.distributions.count import EVERY_COUNT
 from bigjump.sampling.tilting.tilts import Tilts
+from tests.seeds import generator
 
 COUNTS = np.arange(400)
 FAMILIES = [
@@ -21,12 +22,22 @@ FAMILIES = [
 @pytest.mark.parametrize("keep", [1, 0.4])
 @pytest.mark.parametrize(("frequency", "truth"), FAMILIES, ids=[f.family for f, _ in FAMILIES])
 def test_thinned_counts_agree_with_scipy(frequency, truth, keep):
-    count, rng = frequency.thinned(keep), np.random.default_rng(0)
+    count, rng = frequency.thinned(keep), generator()
     pmf = stats.binom.pmf(COUNTS[:, None], COUNTS, keep) @ truth.pmf(COUNTS)
     assert np.exp(count.log_pmf(COUNTS[1:60])) == pytest.approx(pmf[1:60], rel=1e-9, abs=1e-200)
     assert count.expected() == pytest.approx(COUNTS @ pmf)
     assert count.any_claim_exceeds(0.1) == pytest.approx(1 - pmf @ 0.9**COUNTS)
     assert count.any_claim_exceeds(1e-200) == pytest.approx(1e-200 * (COUNTS @ pmf), rel=1e-9, abs=0)
+
+    def pgf(z):
+        return np.polynomial.polynomial.polyval(z, pmf)
+
+    m, w, d = np.array([1e-3, 0.9, 1.1]), np.array([-0.1 + 0.3j, -1.2 - 0.4j]), np.array([0.01j, 0.05])
+    assert np.exp(count.log_pgf(np.log(m))) == pytest.approx(pgf(m), rel=1e-9, abs=0)
+    assert count.tilted_pgf(np.log(1.1), w) == pytest.approx(pgf(1.1 * (1 + w)) / pgf(1.1), rel=1e-9)
+    rises = [count.tilted_rise(np.log(1.1), w, size * d) / size for size in (1, 1e-7, 1e-100)]
+    assert rises[0] == pytest.approx(pgf(1.1 * (1 + w + d)) / pgf(1.1 * (1 + w)) - 1, rel=1e-8)
+    assert rises[2] == pytest.approx(rises[1], rel=1e-6)
 
     tilted = COUNTS * pmf * 1.1 ** (COUNTS - 1)
     assert np.exp(count.log_slope(np.log([1.1]))) == pytest.approx(tilted.sum())
@@ -39,7 +50,7 @@ def test_thinned_counts_agree_with_scipy(frequency, truth, keep):
 @pytest.mark.parametrize("stops", [1, 3])
 def test_a_tilt_of_a_poisson_count_draws_a_poisson_number_of_others(stops):
     tilts = Tilts(bigjump.Poisson(mean=4), np.array([0, 0.25, 1]), np.log([[1, 1], [3, 1]]), (EVERY_COUNT,) * 2)
-    which, counts = tilts.draw_counts(np.random.default_rng(0), np.array([30_000, 30_000]), stops)
+    which, counts = tilts.draw_counts(generator(), np.array([30_000, 30_000]), stops)
     for tilt, mean in enumerate([4, 6]):
         drawn = counts[which == tilt].ravel()
         gaps = np.cumsum(np.bincount(drawn, minlength=400)) / len(drawn) - stats.poisson.cdf(COUNTS, mean)

@@ -5,6 +5,7 @@ import pytest
 from scipy import special, stats
 
 from bigjump import estimate_by_mcmc
+from tests.seeds import SEED
 from tests.truth.cases import holds
 
 
@@ -18,7 +19,7 @@ BEYOND_SIX = {
     "mass": -math.expm1(-7),
     "start": 6.1,
     "steps": 5000,
-    "seed": 1,
+    "seed": SEED,
 }
 
 
@@ -46,7 +47,7 @@ def test_a_two_dimensional_event():
         log_approximation=approximation,
         mass=-math.expm1(-8),
         start=[4.1, 4.1],
-        seed=1,
+        seed=SEED,
     )
     check(result, stats.norm.sf(8 / math.sqrt(2)))
 
@@ -62,7 +63,7 @@ def test_an_expectation():
         mass=special.gammainc(2, 12),
         start=4.3,
         steps=5000,
-        seed=1,
+        seed=SEED,
     )
     check(result, stats.norm.pdf(4) - 4 * stats.norm.sf(4))
 

@@ -6,6 +6,7 @@ import bigjump
 from bigjump.sampling import chains
 from bigjump.sampling.kernels import gibbs
 from bigjump.sampling.problem import Problem
+from tests.seeds import generator
 from tests.truth.cases import CASES, PAPER, holds_for, run
 
 STATES = 6000
@@ -35,7 +36,7 @@ def by_rejection(rng, count, limit):
 
 def smallest_p_value(name, spoil=lambda target: target):
     """Sweep exact draws of the conditional law, and compare them with other exact draws."""
-    (frequency, count, terms), rng = MODELS[name], np.random.default_rng(0)
+    (frequency, count, terms), rng = MODELS[name], generator()
     target = spoil(target_for(frequency, {"family": "lomax", "shape": 1.5} | terms))
     starts, others = (by_rejection(rng, count, terms.get("limit", np.inf)) for _ in range(2))
     swept = np.array([chains.run(rng, target, start, np.array([3]))[0] for start in starts])
@@ -82,7 +83,7 @@ def test_the_interval_keeps_a_width_when_no_sweep_misses():
 
 @pytest.mark.parametrize("name", ["policy-limit", "many-claims", "light-tail"])
 def test_it_is_unreliable_where_no_single_claim_causes_the_event(name):
-    result = run(CASES[name], method="gibbs", max_cpu_seconds=1.5)
+    result = run(CASES[name], method="gibbs", batches=8, batch_size=5000)
     assert result.verdict == "unreliable"
     assert any(w.code in ("too_few_hits", "chains_disagree") and "auto" in w.message for w in result.warnings)
 

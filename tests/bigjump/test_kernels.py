@@ -9,9 +9,11 @@ from scipy import stats
 import bigjump
 from bigjump.core.exponential import exp
 from bigjump.distributions.count import EVERY_COUNT
+from bigjump.sampling.claim import Claim
 from bigjump.sampling.kernels.stream import load, next_bits, stream_from
 from bigjump.sampling.kernels.tilted import draw_binned
 from bigjump.sampling.tilting.tilts import Tilts
+from tests.seeds import generator
 
 
 def test_the_vectorisable_exp():
@@ -22,10 +24,10 @@ def test_the_vectorisable_exp():
 
 def test_tilted_claims_fall_in_their_bins_with_the_tilted_chances():
     edges, weights = np.array([0, 1e-9, 0.01, 0.3, 0.31, 1]), np.array([1e8, 5, 1, 1e-300, 0.5])
-    count, claim = bigjump.Compound(frequency=bigjump.Fixed(n=2), severity=bigjump.Exponential()).terms()
+    count, claim = bigjump.Binomial(n=2, p=1), Claim(bigjump.Exponential())
     source, draws = Tilts(count, edges, np.log([weights]), (EVERY_COUNT,)).source(claim), 100_000
     (totals, tails), visits = np.empty((2, draws)), np.zeros((draws, 5), dtype=np.uint32)
-    stream = stream_from(np.random.default_rng(0))
+    stream = stream_from(generator())
     draw_binned(stream, source, np.zeros(draws, dtype=int), np.ones((draws, 1), dtype=int), totals, tails, visits)
     cumulative = np.append(0, np.cumsum(weights * np.diff(edges)))
     assert stats.kstest(tails, lambda u: np.interp(u, edges, cumulative / cumulative[-1])).pvalue > 1e-4
@@ -34,7 +36,7 @@ def test_tilted_claims_fall_in_their_bins_with_the_tilted_chances():
 
 
 def test_the_kernels_generator_is_numpys_sfc64():
-    stream, reference = stream_from(np.random.default_rng(0)), np.random.SFC64()
+    stream, reference = stream_from(generator()), np.random.SFC64()
     reference.state = reference.state | {"state": {"state": stream.copy()}}
     for expected in reference.random_raw(100):
         state, bits = next_bits(tuple(np.uint64(word) for word in load(stream)))
@@ -46,13 +48,16 @@ def test_no_request_compiles_anything_after_the_warm_up():
     program = """
 from bigjump.jobs.warm_up import warm_up
 from numba.core.dispatcher import Dispatcher
-from tests.truth.cases import CASES, run
+from tests.truth.cases import CASES, LARGE, run
 import gc
 warm_up()
 kernels = [thing for thing in gc.get_objects() if isinstance(thing, Dispatcher)]
 before = [len(kernel.signatures) for kernel in kernels]
 for name in ("layer", "ruin-textbook", "small-book-tvar", "policy-limit-var", "stop-loss-lomax", "heavy-traffic"):
-    run(CASES[name], relative_error=0.2)
+    run(CASES[name], relative_error=0.2, method="guided")
+    run(CASES[name], curve=True)
+for case in LARGE[2:]:
+    run(case, method="lattice")
 for method in ("gibbs", "crude", "importance"):
     run(CASES["table1-row1"], method=method, relative_error=0.2)
 assert sum(before) > 10 and before == [len(kernel.signatures) for kernel in kernels]

@@ -2,10 +2,11 @@ import json
 
 import numpy as np
 import pytest
-from hypothesis import HealthCheck, given, reject, settings
+from hypothesis import HealthCheck, given, reject, seed, settings
 from hypothesis import strategies as st
 
 import bigjump
+from tests.seeds import SEED, seeds
 from tests.truth.cases import ask
 from tests.truth.random_models import random_frequency, simple_severity
 
@@ -64,8 +65,9 @@ REQUESTS = st.fixed_dictionaries(
     {
         "model": MODELS,
         "measures": st.tuples(MEASURES),
-        "method": st.sampled_from(["auto", "auto", "gibbs", "importance", "crude"]),
-        "seed": st.just(0),
+        "method": st.sampled_from(["auto", "lattice", "lattice", "guided", "gibbs", "importance", "crude"]),
+        "seed": st.just(SEED),
+        "curve": st.sampled_from([False, False, True]),
     }
 )
 BUDGETS = st.sampled_from([{"batches": 1, "batch_size": 1}, {"batches": 2, "batch_size": 500}, {"relative_error": 0.2}])
@@ -73,10 +75,12 @@ BUDGETS = st.sampled_from([{"batches": 1, "batch_size": 1}, {"batches": 2, "batc
 
 def check_is_sound(request):
     try:
-        result = bigjump.estimate(request | {"max_cpu_seconds": 0.5}).results[0]
+        answer = bigjump.estimate(request | {"max_cpu_seconds": 0.5})
     except bigjump.InvalidRequestError:
         reject()
-    json.dumps(result.model_dump(), allow_nan=False)
+    json.dumps(answer.model_dump(), allow_nan=False)
+    assert all(0 <= point.interval[0] <= point.probability <= point.interval[1] <= 1 for point in answer.curve or ())
+    [result] = answer.results
     assert result.verdict == "reliable" or result.warnings
     if result.estimate is None:
         assert result.verdict == "unreliable"
@@ -88,13 +92,14 @@ def check_is_sound(request):
         assert result.diagnostics.p_max * (1 - 1e-12) <= low <= high <= 1
 
 
-@settings(max_examples=150, deadline=None, derandomize=True, database=None, suppress_health_check=list(HealthCheck))
+@settings(max_examples=150, deadline=None, database=None, suppress_health_check=list(HealthCheck))
+@seed(SEED)
 @given(REQUESTS, BUDGETS)
 def test_any_valid_request_gives_finite_numbers_within_their_bounds(request, budget):
-    check_is_sound(request | budget)
+    check_is_sound(request | ({} if request["method"] == "lattice" else budget))
 
 
-@pytest.mark.parametrize("seed", range(10))
+@pytest.mark.parametrize("seed", seeds(10))
 @pytest.mark.parametrize("factor", [2.0**40, 1e-7])
 def test_scaling_claims_and_threshold_together_changes_nothing(seed, factor):
     def estimate(scale):

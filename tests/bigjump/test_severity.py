@@ -6,7 +6,12 @@ import pytest
 
 import bigjump
 from bigjump.distributions.composite import SEVERITIES
+from bigjump.distributions.outline import Outline
+from bigjump.lattice.claims import Claims, survival
+from bigjump.models.payment import payment_of
 from bigjump.sampling import tables
+from bigjump.sampling.claim import Claim
+from tests.seeds import generator
 
 mp.mp.dps = 150
 
@@ -59,7 +64,7 @@ each_formula = pytest.mark.parametrize(("severity", "formula"), FORMULAS, ids=[s
 
 
 def claim_of(severity):
-    return bigjump.Compound(frequency=bigjump.Fixed(n=1), severity=severity).terms()[1]
+    return Claim(payment_of(severity))
 
 
 def test_every_continuous_family_has_a_formula_here():
@@ -76,13 +81,23 @@ def test_sf_and_isf_agree_with_mpmath_down_to_1e_minus_100(severity, formula):
 
 @each_formula
 def test_the_kernels_tables_agree_with_mpmath(severity, formula):
-    claim, rng = claim_of(severity), np.random.default_rng(0)
+    claim, rng = claim_of(severity), generator()
     tails = np.append(rng.uniform(size=15), 10 ** -rng.uniform(0, 100, 15))
     claims = tables.evaluate(claim.quantile, tails)
     for tail, x, tabulated in zip(tails, claims, tables.evaluate(claim.survival, claims), strict=True):
         assert abs(tabulated / formula(mp.mpf(x)) - 1) < 1e-9
         below, above = (formula(mp.mpf(x) * (1 + side * mp.mpf(1e-9))) for side in (-1, 1))
         assert below * (1 + 1e-9) > tail > above * (1 - 1e-9)
+
+
+@each_formula
+def test_the_lattices_outline_agrees_with_mpmath(severity, formula):
+    rng = generator()
+    x = severity.isf(np.append(rng.uniform(size=15), 10 ** -rng.uniform(0, 100, 15)))
+    claims = Claims(bigjump.Compound(frequency=bigjump.Fixed(n=1), severity=severity).as_sum(), math.inf)
+    for amount, outlined in zip(x, survival(claims.shape, x), strict=True):
+        below, above = (formula(mp.mpf(amount) * (1 + side * mp.mpf(4e-15))) for side in (-1, 1))
+        assert below * (1 + 1e-12) > outlined > above * (1 - 1e-12)
 
 
 def test_empirical_values_are_atoms_and_are_drawn_exactly():
@@ -107,10 +122,11 @@ def test_empirical_values_are_atoms_and_are_drawn_exactly():
 )
 def test_the_stop_loss_of_one_claim(severity, x, premium):
     assert float(claim_of(severity).stop_loss(np.array(float(x)))) == pytest.approx(premium, rel=1e-9, abs=0)
+    assert float(Outline(payment_of(severity)).stop_loss(np.array(1.0 * x))) == pytest.approx(premium, rel=1e-12, abs=0)
 
 
 def test_the_ladder_height_of_a_constant_claim_is_uniform_and_needs_few_pieces():
-    claim = bigjump.Ruin(severity=bigjump.Empirical(values=[100]), loading=1).terms()[1]
+    claim = Claim(bigjump.Ruin(severity=bigjump.Empirical(values=[100]), loading=1).as_sum().claim)
     tails = np.geomspace(1e-30, 0.99, 200)
     assert tables.evaluate(claim.quantile, tails) == pytest.approx(100 * (1 - tails), rel=1e-9)
     assert len(claim.quantile.rows) < 2000

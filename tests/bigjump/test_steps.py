@@ -5,12 +5,23 @@ import pytest
 
 import bigjump
 from bigjump.jobs import steps
+from bigjump.jobs.library import reviews
+from bigjump.jobs.strand import Summary
 from bigjump.sampling.budget import BATCH_WORK
-from bigjump.sampling.records import Summary
+from bigjump.sampling.methods.base import Finding
+from bigjump.sampling.methods.curve import Curve, finer_grid
+from bigjump.sampling.records import Batch
+from bigjump.sampling.tilting.quantile import JUST_BELOW
+from tests.seeds import SEED, seeds
 from tests.truth.cases import CASES, holds_for, numbers, run
 
 CASE = CASES["table1-row1"]
 METHODS = ["guided", "gibbs", "importance", "crude"]
+
+
+def guided(case, **settings):
+    fields = {"method": "guided", "seed": SEED, "max_cpu_seconds": 1e6} | settings
+    return bigjump.Request(model=case["model"], measures=[case["measure"]], **fields)
 
 
 @pytest.mark.parametrize("method", METHODS)
@@ -38,25 +49,41 @@ def test_a_relative_error_is_reached(method):
 
 
 def test_running_out_of_time_is_imprecise_and_says_so():
-    result = run(CASE, relative_error=1e-9, max_cpu_seconds=0.5)
+    result = run(CASE, method="guided", relative_error=1e-9, max_cpu_seconds=0.5)
     assert (result.verdict, [warning.code for warning in result.warnings]) == ("imprecise", ["time_limit"])
     assert holds_for(CASE, result)
 
 
-def test_even_the_shortest_time_gives_an_estimate():
-    assert holds_for(CASES["oprisk-var"], run(CASES["oprisk-var"], max_cpu_seconds=1e-6))
+@pytest.mark.parametrize("method", ["auto", "guided"])
+def test_even_the_shortest_time_gives_an_estimate(method):
+    assert holds_for(CASES["oprisk-var"], run(CASES["oprisk-var"], method=method, max_cpu_seconds=1e-6))
 
 
 def test_a_finer_grid_does_not_lose_the_estimate_made_before_it():
     case = CASES["policy-limit-var"]
-    request = bigjump.Request(model=case["model"], measures=[case["measure"]], seed=1, relative_error=1e-5)
-    summaries = []
-    while not (len(summaries) > 1 and summaries[-1].pilot and summaries[-2].tallies):
-        batches = steps.plan(request, 0, summaries)
-        summaries += [steps.run(request, 0, b, None if b.basis is None else summaries[b.basis]) for b in batches]
-    result = steps.merge(request, 0, summaries, finished=False)
-    assert result.verdict == "imprecise"
-    assert holds_for(case, result)
+    request, summaries = guided(case, relative_error=0.005), []
+    *_, before = reviews(request, 0, summaries)
+    basis = max(index for index, summary in enumerate(summaries) if summary.pilot)
+    finer = Batch(index=len(summaries), grid=tuple(np.linspace(*before.results[0].interval, 9)))
+    summaries.append(steps.run(request, 0, finer, summaries[basis]))
+    after = steps.review(guided(case, relative_error=1e-5), 0, summaries).results[0]
+    assert (after.verdict, after.interval) == ("imprecise", before.results[0].interval)
+    assert holds_for(case, after)
+
+
+@pytest.mark.parametrize("cells", [1, 2, 3])
+def test_an_interval_that_is_down_to_two_cells_gets_a_finer_grid_however_many_atoms_it_has(cells):
+    atoms = np.arange(100.0, 110)
+    tails = Curve(np.union1d(atoms, atoms * JUST_BELOW), *[None] * 4)
+    finer = finer_grid(tails, Finding(interval=(103 * JUST_BELOW, 103.0 + cells)))
+    assert (len(finer) > 30) == (cells <= 2)
+
+
+@pytest.mark.parametrize("seed", seeds(4))
+def test_a_var_among_atoms_reaches_its_precision(seed):
+    result = run(CASES["policy-limit-var"], method="guided", relative_error=2e-4, seed=seed)
+    assert result.verdict == "reliable"
+    assert holds_for(CASES["policy-limit-var"], result)
 
 
 def test_a_higher_confidence_gives_a_wider_interval():
@@ -67,7 +94,7 @@ def test_a_higher_confidence_gives_a_wider_interval():
 
 
 def test_the_echoed_request_reproduces_the_result_and_another_seed_does_not():
-    first = bigjump.estimate({"model": CASE["model"], "measures": [CASE["measure"]]})
+    first = bigjump.estimate({"model": CASE["model"], "measures": [CASE["measure"]], "method": "guided"})
     echo = first.model_dump(mode="json")["request"]
     assert 0 <= echo["seed"] < 2**53
     assert numbers(bigjump.estimate(echo).results) == numbers(first.results)
@@ -76,28 +103,25 @@ def test_the_echoed_request_reproduces_the_result_and_another_seed_does_not():
 
 def test_typed_objects_and_dicts_are_the_same_request():
     model = bigjump.Compound(frequency=bigjump.Fixed(n=5), severity=bigjump.Lomax(shape=2))
-    request = bigjump.Request(model=model, measures=[bigjump.TailProbability(threshold=25)], seed=1)
+    request = bigjump.Request(model=model, measures=[bigjump.TailProbability(threshold=25)], seed=SEED)
     assert numbers(bigjump.estimate(request).results) == numbers([run(CASE)])
 
 
 @pytest.mark.parametrize("name", ["table1-row1", "policy-limit-var"])
 def test_batches_may_run_in_any_order_and_pass_through_json(name):
-    case = CASES[name]
-    request = bigjump.Request(model=case["model"], measures=[case["measure"]], seed=1, relative_error=2e-4)
-    summaries = []
-    while batches := steps.plan(request, 0, summaries):
+    request, summaries = guided(CASES[name], batches=5, batch_size=3000), []
+    while batches := (review := steps.review(request, 0, summaries)).batches:
         done = [steps.run(request, 0, b, None if b.basis is None else summaries[b.basis]) for b in reversed(batches)]
         summaries += [Summary.model_validate_json(summary.model_dump_json()) for summary in reversed(done)]
-    assert len(summaries) > 3
-    result = steps.merge(request, 0, summaries, finished=True)
-    assert numbers([result]) == numbers([run(case, relative_error=2e-4)])
-    assert holds_for(case, result)
+    assert len(summaries) > 5
+    assert numbers(review.results.values()) == numbers(bigjump.estimate(request).results)
+    assert holds_for(CASES[name], review.results[0])
 
 
 def test_a_large_batch_is_cut_into_short_tasks():
     request = bigjump.Request(
         model=CASE["model"], measures=[CASE["measure"]], method="crude", batches=2, batch_size=10**11
     )
-    batches = steps.plan(request.completed(), 0, [])
+    batches = steps.review(request.completed(), 0, []).batches
     assert len(batches) < 100
     assert max(batch.work for batch in batches) <= 1.001 * BATCH_WORK

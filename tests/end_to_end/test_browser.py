@@ -1,4 +1,5 @@
 import json
+import re
 
 import pytest
 from playwright.sync_api import expect, sync_playwright
@@ -39,11 +40,13 @@ def test_run_an_example_by_keyboard_and_open_its_report(page):
     expect(page.get_by_role("status")).to_contain_text("succeeded")
     expect(page.locator("#results article").first).to_contain_text("VaR at 99.9% reliable")
     expect(page.locator("#recent li").first).to_contain_text("Operational-risk capital succeeded")
+    expect(page.locator("#results article").first).to_contain_text(re.compile(r"5,853\.06.*Cross-check by \w+: 5,"))
+    expect(page.locator("#curve img")).not_to_have_js_property("naturalWidth", 0)
     assert fits(page)
     page.get_by_role("link", name="Open the report").press("Enter")
     expect(page.get_by_role("heading", level=1)).to_have_text("Operational-risk capital")
     page.wait_for_load_state()
-    assert page.locator("img").evaluate_all("images => images.filter(image => image.naturalWidth).length") == 6
+    assert page.locator("img").evaluate_all("images => images.filter(image => image.naturalWidth).length") == 1
     assert fits(page)
 
 
@@ -53,7 +56,7 @@ def test_watch_a_job_converge_and_cancel_it(page):
     expect(page.locator("#results svg")).to_be_visible()
     page.get_by_role("button", name="Cancel", exact=True).click()
     expect(page.get_by_role("status")).to_contain_text("<img src=x onerror=alert(1)>: canceled")
-    assert page.locator("img").count() == 0
+    assert page.locator("#status img, #recent img").count() == 0
 
 
 def test_an_error_names_its_field(page):

@@ -170,6 +170,7 @@ def test_installed_outside_the_checkout_it_serves_a_job(tmp_path, source):
     shutil.rmtree(copy)
     with Service(tmp_path, workers=1, command=[tmp_path / "venv" / "bin" / "bigjump", "serve"]) as service:
         job = service.client.run(EXAMPLE)
-        assert job["results"][0]["estimate"] == pytest.approx(5.341e-4, rel=0.023)
+        assert job["results"][0]["estimate"] == pytest.approx(5.3414526e-4, rel=1e-6)
+        assert not {"service", "worker"} & {path.name for path in (tmp_path / "venv").glob("lib/*/site-packages/*")}
         assert json.dumps(EXAMPLE["label"])[1:-1] in service.client.get("/").text
         assert service.client.get(f"/v1/jobs/{job['id']}/report").status_code == 200

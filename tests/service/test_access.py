@@ -40,6 +40,7 @@ def test_a_key_sees_only_its_own_jobs_and_idempotency_keys(first, second):
         ("GET", "/report"),
         ("GET", "/results.csv"),
         ("GET", "/events"),
+        ("GET", "/curve.svg"),
         ("POST", "/cancel"),
         ("DELETE", ""),
     ]:

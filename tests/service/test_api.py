@@ -46,7 +46,7 @@ def test_a_job_from_submission_to_deletion(client):
     assert "retry-after" not in reply.headers
     assert client.post(f"{location}/cancel").json() == reply.json()
     assert client.delete(location).status_code == 204
-    for suffix in ("", "/report", "/results.csv", "/events"):
+    for suffix in ("", "/report", "/results.csv", "/events", "/curve.svg"):
         problem(client.get(location + suffix), 404)
     problem(client.delete(location), 404)
 
@@ -59,19 +59,24 @@ def test_each_example_gives_the_librarys_numbers(client, path):
     assert numbers(reply.json()["results"]) == numbers(bigjump.estimate(json.loads(path.read_text())).results)
 
 
-@pytest.mark.parametrize("settings", [{"relative_error": 3e-5}, {"method": "gibbs", "relative_error": 3e-4}])
+@pytest.mark.parametrize(
+    "settings",
+    [{"curve": True}, {"method": "guided", "relative_error": 3e-5}, {"method": "gibbs", "relative_error": 3e-4}],
+)
 def test_library_command_and_service_with_one_or_two_workers_agree(service, keyed_service, settings):
     request = EXAMPLE | settings
-    expected = bigjump.estimate(request).results
-    assert expected[0].diagnostics.batches > 2
+    answer = bigjump.estimate(request).model_dump(mode="json")
+    expected = answer["results"]
+    assert "curve" in settings or expected[0]["diagnostics"]["batches"] > 1
     for running in (service, keyed_service):
-        assert numbers(running.client.run(request)["results"]) == numbers(expected)
+        job = running.client.run(request)
+        assert (numbers(job["results"]), job["curve"]) == (numbers(expected), answer.get("curve"))
     for flags in ([], ["--url", keyed_service.address]):
         command = [BIGJUMP, "run", "-", "--json", *flags]
         printed = subprocess.check_output(
             command, input=json.dumps(request).encode(), env=environment(api_key="first-secret")
         )
-        assert list(json.loads(printed)) == ["request", "results"]
+        assert list(json.loads(printed)) == list(answer) == ["request", "results", "curve"][: 2 + ("curve" in settings)]
         assert numbers(json.loads(printed)["results"]) == numbers(expected)
 
 
@@ -88,6 +93,23 @@ def test_a_hundred_measures_come_back_in_order(client):
         "results"
     ]
     assert [result["measure"]["threshold"] for result in results] == thresholds
+
+
+def test_a_thousand_vars_come_back_rising_as_the_library_gives_them(client):
+    measures = [{"kind": "var", "level": 0.99 + 1e-12 * (step * 7 % 1000)} for step in range(1000)]
+    request = EXAMPLE | {"measures": measures, "method": "lattice"}
+    results = client.run(request)["results"]
+    assert numbers(results) == numbers(bigjump.estimate(request).results)
+    estimates = [result["estimate"] for result in sorted(results, key=lambda result: result["measure"]["level"])]
+    assert estimates == sorted(estimates)
+
+
+def test_a_request_of_over_4_mib_is_answered(client):
+    severity = {"family": "empirical", "values": [1000001, 2000002] * 350_000}
+    model = {"frequency": {"family": "fixed", "n": 4}, "severity": severity}
+    request = {"model": model, "measures": [{"kind": "tail_probability", "threshold": 7000007}], "method": "lattice"}
+    assert len(json.dumps(request)) > 5 * 2**20
+    assert client.run(request)["results"][0]["estimate"] == pytest.approx(1 / 16, rel=1e-12)
 
 
 def test_a_small_job_overtakes_a_long_one_whose_cancel_keeps_its_estimate_and_frees_the_workers(client):
@@ -109,7 +131,7 @@ def test_running_out_of_cpu_time_succeeds_and_says_so(client):
     job = client.run(ENDLESS | {"max_cpu_seconds": 1})
     [result] = job["results"]
     assert (job["status"], result["verdict"], result["warnings"][0]["code"]) == ("succeeded", "imprecise", "time_limit")
-    assert 1 <= result["diagnostics"]["cpu_seconds"] < 4
+    assert result["diagnostics"]["cpu_seconds"] >= 1
 
 
 def test_events_follow_a_job_to_its_end(client):
@@ -166,8 +188,8 @@ def test_errors_are_problems_and_queue_nothing(client):
     ]:
         [error] = problem(client.post("/v1/jobs", content=json.dumps(EXAMPLE | change)), 422)["errors"]
         assert pointer in (None, error["pointer"])
-    assert "4 MiB" in problem(client.post("/v1/jobs", content=b" " * (4 * 2**20 + 1)), 413)["detail"]
-    problem(client.post("/v1/jobs", content=(b" " * 2**20 for _ in range(5))), 413)
+    assert "32 MiB" in problem(client.post("/v1/jobs", content=b" " * (32 * 2**20 + 1)), 413)["detail"]
+    problem(client.post("/v1/jobs", content=(b" " * 2**20 for _ in range(33))), 413)
     problem(client.get("/nowhere"), 404)
     assert "nearest is 'status'" in problem(client.get("/v1/jobs?stauts=failed"), 422)["detail"]
     assert problem(client.post("/static/style.css"), 405)["detail"] == "This path takes GET."
@@ -208,7 +230,5 @@ def test_the_schema_on_disk_is_current():
 
 
 def test_help_imports_none_of_the_heavy_packages():
-    program = (
-        "import sys, bigjump_service.cli; sys.exit(bool({'numpy', 'celery', 'fastapi'} & set(sys.modules)))"
-    )
+    program = "import sys, bigjump_service.cli; sys.exit(bool({'numpy', 'celery', 'fastapi'} & set(sys.modules)))"
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

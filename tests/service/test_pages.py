@@ -7,9 +7,10 @@ import subprocess
 import pytest
 
 import bigjump
-from bigjump_service.pages.report import render_report
+from bigjump_service.pages.report import exceedance_chart, render_report
 from bigjump_service.pages.spreadsheet import results_csv
 from bigjump_service.pages.wording import rounded_figures
+from tests.seeds import SEED
 from tests.stack import BIGJUMP, EXAMPLE, free_port
 from tests.truth.cases import CASES
 
@@ -42,7 +43,15 @@ def test_figures_have_the_digits_that_their_error_supports(estimate, interval, s
 
 def test_the_report_is_whole_and_self_contained():
     measures = [{"kind": "var", "level": 0.995}, {"kind": "tail_probability", "threshold": 2e8}]
-    job = job_for({"model": CASES["motor-spliced"]["model"], "measures": measures, "seed": 77, "label": HOSTILE})
+    job = job_for(
+        {
+            "model": CASES["motor-spliced"]["model"],
+            "measures": measures,
+            "seed": 77,
+            "method": "guided",
+            "label": HOSTILE,
+        }
+    )
     page = render_report(job)
     for text in ("VaR at 99.5%", "1 in 200", "(x/minimum)^-shape", "Weight 0.845", "exceedance curve", "seed of 77"):
         assert text in page
@@ -51,6 +60,15 @@ def test_the_report_is_whole_and_self_contained():
     assert "<script" not in page
     assert "Content-Security-Policy" in page
     assert not re.search(r'(src|href)="(?!data:)', page)
+
+
+@pytest.mark.parametrize("curve", [False, True])
+def test_the_report_draws_the_curve_and_sets_both_methods_side_by_side(curve):
+    job = job_for(EXAMPLE | {"curve": curve})
+    page, chart = render_report(job), exceedance_chart(job).decode()
+    assert re.search(r"<strong>5\.34145\d+e-4</strong></td>\s+<td[^>]*>± \de-\d+</td>\s+<td[^>]*>5\.\d+e-4 ± ", page)
+    assert page.count('src="data:image/svg+xml') == 1
+    assert "P(S &gt; 100)" in chart and "Cross-check" in chart
 
 
 @pytest.mark.parametrize(
@@ -66,7 +84,9 @@ def test_the_report_is_whole_and_self_contained():
     ],
 )
 def test_a_report_makes_sense_whatever_came_of_the_job(case, settings, fields, text):
-    job = job_for({"model": CASES[case]["model"], "measures": [CASES[case]["measure"]], "seed": 1} | settings, **fields)
+    job = job_for(
+        {"model": CASES[case]["model"], "measures": [CASES[case]["measure"]], "seed": SEED} | settings, **fields
+    )
     page = render_report(job)
     assert text in page
     assert not re.search(r"\b(None|nan|inf)\b", re.sub(r'src="[^"]*"', "", page))

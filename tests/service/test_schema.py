@@ -2,6 +2,7 @@ import subprocess
 import sys
 from pathlib import Path
 
+from tests.seeds import SEED
 from tests.stack import Service
 
 
@@ -10,7 +11,7 @@ def test_schemathesis_finds_no_server_error_and_no_reply_outside_the_schema(tmp_
     # The cap on CPU time keeps the generated jobs short.
     with Service(tmp_path, workers=1, max_cpu_seconds=0.2) as service:
         command = [Path(sys.executable).with_name("schemathesis"), "run", f"{service.address}/openapi.json"]
-        flags = ["--checks", checks, "--max-examples", "20", "--seed", "1", "--suppress-health-check", "all"]
+        flags = ["--checks", checks, "--max-examples", "20", "--seed", str(SEED), "--suppress-health-check", "all"]
         flags += ["--phases", "examples,fuzzing,stateful", "--request-timeout", "90"]
         done = subprocess.run([*command, *flags], cwd=tmp_path, capture_output=True, text=True, check=False)
         assert done.returncode == 0, done.stdout[-6000:]

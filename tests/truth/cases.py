@@ -4,16 +4,20 @@ import json
 from pathlib import Path
 
 import bigjump
+from tests.seeds import SEED
 
 DATA = Path(__file__).parent.parent / "data"
-PAPER, MODELS, MEASURES = (json.loads((DATA / f"{name}.json").read_text()) for name in ("paper", "models", "measures"))
+FILES = {name: json.loads((DATA / f"{name}.json").read_text()) for name in ("paper", "models", "measures", "large")}
+PAPER, MODELS, MEASURES, LARGE = FILES.values()
 CASES = {case["id"]: case for case in PAPER + MODELS + MEASURES}
 # A 95% interval stretched this far is about 4.5 standard errors wide, so a right method misses once in 150,000 runs.
 STRETCH = 2.3
 
 
 def run(case, **settings):
-    return bigjump.estimate({"model": case["model"], "measures": [case["measure"]], "seed": 1} | settings).results[0]
+    """With no limit on CPU time, so that the result does not depend on the machine's speed."""
+    request = {"model": case["model"], "measures": [case["measure"]], "seed": SEED, "max_cpu_seconds": 1e6}
+    return bigjump.estimate(request | settings).results[0]
 
 
 def holds(result, value, stretch=STRETCH, value_error=1e-12):

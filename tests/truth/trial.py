@@ -1,4 +1,4 @@
-"""One random model, estimated with default settings and compared with the lattice."""
+"""One random model, estimated by the guided method and compared with the lattice."""
 
 from dataclasses import dataclass
 
@@ -45,9 +45,11 @@ def run_trials(seed, points=2**15, **settings):
     model = random_model(rng)
 
     def ask(measure, **more):
-        return bigjump.estimate({"model": model, "measures": [measure], "seed": seed} | more).results[0]
+        return bigjump.estimate(
+            {"model": model, "measures": [measure], "seed": seed, "method": "guided"} | more
+        ).results[0]
 
-    quantile = ask({"kind": "var", "level": 1 - spread(rng, 1e-10, 0.5)})
+    quantile = ask({"kind": "var", "level": 1 - spread(rng, 1e-10, 0.5)}, **settings | {"method": "guided"})
     if not quantile.estimate:
         return [Trial(model, quantile, None)]
     trials = [Trial(model, quantile, quantile_distance(model, quantile, points))]

@@ -3,6 +3,7 @@
 import json
 
 import pytest
+from scipy import special
 
 import bigjump
 from bigjump_service.documents import Job, job_document
@@ -43,6 +44,21 @@ def test_unfinished_jobs_finish(ledger):
         job = Job.model_validate(job_document(ledger.read("open", stored["id"])))
         assert (job.status, job.results[0].verdict) == ("succeeded", "reliable")
         assert holds(job.results[0], 5.3414525502e-4)
+
+
+def test_auto_jobs_that_were_queued_or_half_sampled_finish(ledger):
+    stored = json.loads((DATA / "format-1-auto.json").read_text())
+    ledger.client.flushall()
+    for command in stored["commands"]:
+        ledger.client.execute_command(*command)
+    expire_leases(ledger)
+    drain(ledger)
+    values = 1, special.gammainccinv(10, 0.001), 10 * special.gammaincc(11, 25) - 25 * special.gammaincc(10, 25)
+    for job_id in stored["jobs"]:
+        job = Job.model_validate(job_document(ledger.read("open", job_id)))
+        assert (job.status, job.progress.fraction) == ("succeeded", 1)
+        assert [result.verdict for result in job.results] == ["reliable"] * 3
+        assert all(map(holds, job.results, values))
 
 
 def test_an_idempotency_key_still_finds_its_job(ledger):

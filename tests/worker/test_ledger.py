@@ -1,15 +1,16 @@
 import time
 
 import pytest
-from hypothesis import settings
+from hypothesis import seed, settings
 from hypothesis import strategies as st
 from hypothesis.stateful import RuleBasedStateMachine, invariant, precondition, rule, run_state_machine_as_test
 
 import bigjump
-from bigjump.sampling.records import Batch, Summary
-from bigjump.sampling.results import unstarted_result
+from bigjump.jobs.strand import Review, Summary
+from bigjump.sampling.records import Batch
 from bigjump_service.documents import job_document
 from bigjump_worker.turn import work_on
+from tests.seeds import SEED
 from tests.stack import ENDLESS, EXAMPLE, ledger_on
 from tests.truth.cases import numbers
 
@@ -23,6 +24,10 @@ REQUEST = bigjump.Request(
         "relative_error": 0.03,
         "measures": [{"kind": "tail_probability", "threshold": t} for t in (8, 10)],
     }
+)
+# The lattice and the curve, and then a strand for each of two measures.
+CHECKED = bigjump.Request(
+    **EXAMPLE | {"measures": [*REQUEST.measures, {"kind": "stop_loss", "threshold": 0}], "curve": True}
 )
 
 
@@ -44,8 +49,10 @@ def expire_leases(ledger):
     return ledger.reconcile()
 
 
-def test_any_sequence_of_calls_keeps_the_ledger_whole(store_url):
-    expected = bigjump.estimate(REQUEST).results
+@pytest.mark.parametrize(("job_request", "examples"), [(REQUEST, 25), (CHECKED, 12)], ids=["sampled", "auto"])
+def test_any_sequence_of_calls_keeps_the_ledger_whole(store_url, job_request, examples):
+    answer = bigjump.estimate(job_request)
+    expected, on_lattice = answer.results, 2 * (job_request is CHECKED)
 
     class Machine(RuleBasedStateMachine):
         """Callers and workers that lose, repeat and reorder their work."""
@@ -69,7 +76,7 @@ def test_any_sequence_of_calls_keeps_the_ledger_whole(store_url):
         @rule(owner=st.sampled_from(OWNERS), key=st.sampled_from([None, "a", "b"]))
         def submit(self, owner, key):
             unfinished = sum(self.owners[job] == owner and job not in self.ended for job in self.owners)
-            outcome, job_id, _ = self.ledger.submit(owner, REQUEST, key)
+            outcome, job_id, _ = self.ledger.submit(owner, job_request, key)
             if key and self.keys.get((owner, key)) in self.owners:
                 assert (outcome, job_id) == ("repeated", self.keys[owner, key])
             elif unfinished >= CAP:
@@ -141,22 +148,20 @@ def test_any_sequence_of_calls_keeps_the_ledger_whole(store_url):
                 assert job["status"] == self.ended.get(job_id, "succeeded")
                 if job["status"] == "succeeded":
                     assert numbers(job["results"]) == numbers(expected)
-                    assert job["progress"]["batches_done"] == sum(result.diagnostics.batches for result in expected)
+                    assert job["progress"]["batches_done"] == on_lattice + sum(r.diagnostics.batches for r in expected)
+                    assert job["curve"] == answer.model_dump(mode="json").get("curve")
                 self.ledger.delete(owner, job_id)
             assert set(self.ledger.client.keys()) <= {"bigjump:counters", "bigjump:turn"}
 
-    assert expected[0].diagnostics.batches > 1
-    options = settings(max_examples=40, stateful_step_count=40, deadline=None, derandomize=True, database=None)
-    run_state_machine_as_test(Machine, settings=options)
+    assert sum(result.diagnostics.batches for result in expected) > 1
+    options = settings(max_examples=examples, stateful_step_count=40, deadline=None, database=None)
+    run_state_machine_as_test(seed(SEED)(Machine), settings=options)
 
 
 def test_a_small_job_waits_for_at_most_one_batch_of_each_large_one(ledger):
-    result = unstarted_result(REQUEST.measures[0], "auto")
     for _ in range(3):
         ledger.submit("ann", bigjump.Request(**ENDLESS))
-        ledger.publish(
-            ledger.claim(), 0, result, 0, [Batch(index=i, samples=1, work=4e7) for i in range(40)], done=False
-        )
+        ledger.publish(ledger.claim(), 0, Review(False, 0, [Batch(index=i, samples=1, work=4e7) for i in range(40)]))
     for _ in range(20):
         ledger.commit(ledger.claim(), Summary(), 600)
     _, small, _ = ledger.submit("bob", bigjump.Request(**EXAMPLE))

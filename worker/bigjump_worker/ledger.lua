@@ -3,7 +3,7 @@
 -- A full store must still finish and delete jobs, hence the flag; submit is told when to refuse.
 -- docs/architecture.md lists the keys.
 
-local FORMAT = 1
+local FORMAT = 2
 local QUANTUM = 0.25 -- seconds of work that a job may take before another has its turn
 local LATENCY_BOUNDS = {0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 1800}
 
@@ -44,16 +44,16 @@ local function enter(id)
   call('ZADD', key('ready'), math.floor(used), id)
 end
 
--- An item is "measure:index" for a batch, or "measure:review" to merge and plan.
+-- An item is "strand:index" for a batch, or "strand:review" to merge and plan.
 local function push(id, item, side)
   count('waiting', 1)
   if call(side, key('items', id), item) == 1 then enter(id) end
 end
 
-local function ask_review(id, measure)
+local function ask_review(id, strand)
   local work_key = key('work', id)
-  call('HSET', work_key, 'asked:' .. measure, timestamp)
-  push(id, measure .. ':review' .. call('HINCRBY', work_key, 'reviews', 1), 'LPUSH')
+  call('HSET', work_key, 'asked:' .. strand, timestamp)
+  push(id, strand .. ':review' .. call('HINCRBY', work_key, 'reviews', 1), 'LPUSH')
 end
 
 local function finish(id, status, reason)
@@ -94,7 +94,9 @@ local function retry(id, item, reason, max_attempts)
   if not end_lease(id, item) or not is_needed(id, item) then return 'dropped' end
   local attempts = call('HINCRBY', key('work', id), 'attempts:' .. item, 1)
   if attempts >= tonumber(max_attempts) then
-    finish(id, 'failed', 'Measure ' .. item:match('^%d+') .. ' failed ' .. attempts .. ' times: ' .. reason)
+    local strand = tonumber(item:match('^%d+'))
+    local name = strand < tonumber(field(id, 'measures')) and 'Measure ' .. strand or 'The lattice'
+    finish(id, 'failed', name .. ' failed ' .. attempts .. ' times: ' .. reason)
     return 'failed'
   end
   count('retries', 1)
@@ -104,7 +106,7 @@ end
 
 local operations = {}
 
-function operations.submit(id, owner, request, label, measures, version, idempotency, fingerprint, cap, full)
+function operations.submit(id, owner, request, label, measures, version, idempotency, fingerprint, cap, full, ...)
   local known = idempotency ~= '' and call('GET', key('idempotency', owner, idempotency))
   local function reply(outcome, job) return {outcome, job, call('HGETALL', key('job', job))} end
   if known then return reply(field(known, 'fingerprint') == fingerprint and 'repeated' or 'conflict', known) end
@@ -120,7 +122,9 @@ function operations.submit(id, owner, request, label, measures, version, idempot
   call('ZADD', key('jobs', owner), sequence, id)
   if idempotency ~= '' then call('SET', key('idempotency', owner, idempotency), id) end
   set_status(id, 'queued')
-  for measure = measures - 1, 0, -1 do ask_review(id, measure) end
+  local strands = {...}
+  call('HSET', key('work', id), 'strands', #strands)
+  for position = #strands, 1, -1 do ask_review(id, strands[position]) end
   return reply('created', id)
 end
 
@@ -168,47 +172,54 @@ end
 function operations.commit(id, item, summary, cpu_seconds, max_cpu_seconds)
   end_lease(id, item)
   if not is_needed(id, item) then return 0 end
-  local work_key, measure = key('work', id), item:match('^%d+')
+  local work_key, strand = key('work', id), item:match('^%d+')
   call('HSET', work_key, 'summary:' .. item, summary)
   call('HINCRBY', key('job', id), 'batches_done', 1)
   count('batches', 1)
   touch(id)
-  local spent = tonumber(call('HINCRBYFLOAT', work_key, 'cpu:' .. measure, cpu_seconds))
-  local round_over = call('HINCRBY', work_key, 'committed:' .. measure, 1) == tonumber(work(id, 'planned:' .. measure))
+  local spent = tonumber(call('HINCRBYFLOAT', work_key, 'cpu:' .. strand, cpu_seconds))
+  local round_over = call('HINCRBY', work_key, 'committed:' .. strand, 1) == tonumber(work(id, 'planned:' .. strand))
   -- A long job has more summaries to merge, so it shows its progress less often.
-  local stale = now - work(id, 'asked:' .. measure) > 0.5 + spent / 100
-  if round_over or stale or spent >= tonumber(max_cpu_seconds) then ask_review(id, measure) end
+  local stale = now - work(id, 'asked:' .. strand) > 0.5 + spent / 100
+  if round_over or stale or spent >= tonumber(max_cpu_seconds) then ask_review(id, strand) end
   return 1
 end
 
--- Store the result of the first `seen` batches, and the next round if they were all that had been planned.
-function operations.publish(id, item, seen, result, fraction, done, ...)
+-- Store the review of a strand's first `seen` batches. `changes` is JSON, with `fields` for the job, the next round's
+-- `batches`, and the `followers` that start when this strand is done, each with its first summary.
+function operations.publish(id, item, seen, fraction, done, changes)
   end_lease(id, item)
-  local job_key, work_key, measure = key('job', id), key('work', id), item:match('^%d+')
+  local job_key, work_key, strand = key('job', id), key('work', id), item:match('^%d+')
   seen = tonumber(seen)
-  if not is_needed(id, item) or (done ~= '1' and seen <= tonumber(work(id, 'seen:' .. measure) or -1)) then
+  if not is_needed(id, item) or (done ~= '1' and seen <= tonumber(work(id, 'seen:' .. strand) or -1)) then
     return 'stale'
   end
-  local gain = math.max(fraction - (work(id, 'fraction:' .. measure) or 0), 0)
-  call('HINCRBYFLOAT', work_key, 'fraction:' .. measure, gain)
-  call('HINCRBYFLOAT', job_key, 'fraction', gain / field(id, 'measures'))
-  call('HSET', job_key, 'result:' .. measure, result)
-  call('HSET', work_key, 'seen:' .. measure, seen)
+  changes = cjson.decode(changes)
+  local gain = math.max(fraction - (work(id, 'fraction:' .. strand) or 0), 0)
+  call('HINCRBYFLOAT', work_key, 'fraction:' .. strand, gain)
+  call('HINCRBYFLOAT', job_key, 'fraction', gain)
+  for name, text in pairs(changes.fields) do call('HSET', job_key, name, text) end
+  call('HSET', work_key, 'seen:' .. strand, seen)
   touch(id)
-  for position, batch in ipairs({...}) do
-    local batch_item = measure .. ':' .. (seen + position - 1)
-    call('HSET', work_key, 'batch:' .. batch_item, batch, 'planned:' .. measure, seen + position)
+  for position, batch in ipairs(changes.batches) do
+    local batch_item = strand .. ':' .. (seen + position - 1)
+    call('HSET', work_key, 'batch:' .. batch_item, batch, 'planned:' .. strand, seen + position)
     push(id, batch_item, 'RPUSH')
   end
-  if done == '1' then
-    call('HSET', work_key, 'done:' .. measure, 1)
-    if call('HINCRBY', work_key, 'measures_done', 1) == tonumber(field(id, 'measures')) then
-      call('HSET', job_key, 'fraction', 1)
-      finish(id, 'succeeded')
-      return 'succeeded'
-    end
+  if done ~= '1' then return 'stored' end
+
+  -- A job of format 1 has a strand for each measure, and no count of its own.
+  local strands = (work(id, 'strands') or field(id, 'measures')) + #changes.followers
+  call('HSET', work_key, 'done:' .. strand, 1, 'strands', strands)
+  for position = #changes.followers, 1, -1 do
+    local follower, summary = unpack(changes.followers[position])
+    call('HSET', work_key, 'summary:' .. follower .. ':0', summary, 'planned:' .. follower, 1, 'committed:' .. follower, 1)
+    ask_review(id, follower)
   end
-  return 'stored'
+  if call('HINCRBY', work_key, 'measures_done', 1) < strands then return 'stored' end
+  call('HSET', job_key, 'fraction', 1)
+  finish(id, 'succeeded')
+  return 'succeeded'
 end
 
 operations.release = retry

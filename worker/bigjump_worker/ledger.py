@@ -10,9 +10,10 @@ from importlib import resources
 from typing import Any, Literal, cast
 
 from bigjump import __version__
-from bigjump.sampling.records import Batch, Summary
+from bigjump.jobs.steps import first_strands
+from bigjump.jobs.strand import Review, Summary
+from bigjump.sampling.records import Batch
 from bigjump.schema.request import Request
-from bigjump.schema.result import Result
 from bigjump_worker.settings import Settings
 from bigjump_worker.store import connect, is_nearly_full
 
@@ -31,10 +32,10 @@ class Lease:
     job_id: str
     item: str
     batch: Batch | None
-    """None if the item is a review: merge the measure's summaries, and plan its next round."""
+    """None if the item is a review: merge the strand's summaries, and plan its next round."""
 
     @property
-    def measure(self) -> int:
+    def strand(self) -> int:
         return int(self.item.split(":")[0])
 
 
@@ -73,6 +74,7 @@ class Ledger:
             _digest(request.model_dump_json(exclude_none=True)) if idempotency_key else "",
             self.settings.max_unfinished_jobs,
             int(is_nearly_full(self.client, self.settings)),
+            *first_strands(request),
         )
         return outcome, job_id, dict(zip(fields[::2], fields[1::2], strict=True)) | {"id": job_id}
 
@@ -133,30 +135,31 @@ class Ledger:
 
     def summaries(self, lease: Lease, indices: Sequence[int]) -> list[Summary]:
         """The summaries of these batches, up to the first that is missing."""
-        stored = (
-            self._fields("work", lease.job_id, [f"summary:{lease.measure}:{i}" for i in indices]) if indices else []
-        )
+        stored = self._fields("work", lease.job_id, [f"summary:{lease.strand}:{i}" for i in indices]) if indices else []
         return [Summary.model_validate_json(text or "") for text in stored[: [*stored, None].index(None)]]
 
     def planned(self, lease: Lease) -> int:
-        return int(self._fields("work", lease.job_id, [f"planned:{lease.measure}"])[0] or 0)
+        return int(self._fields("work", lease.job_id, [f"planned:{lease.strand}"])[0] or 0)
 
     def commit(self, lease: Lease, summary: Summary, max_cpu_seconds: float) -> bool:
         """Returns whether the summary counted."""
         text = summary.model_dump_json(exclude_defaults=True)
         return bool(self._do("commit", lease.job_id, lease.item, text, summary.cpu_seconds, max_cpu_seconds))
 
-    def publish(
-        self, lease: Lease, seen: int, result: Result, fraction: float, batches: Sequence[Batch], done: bool
-    ) -> bool:
-        """Returns whether that ended the job."""
-        texts: list[str | float] = [
-            result.model_dump_json(),
-            fraction,
-            int(done),
-            *(batch.model_dump_json() for batch in batches),
-        ]
-        return bool(self._do("publish", lease.job_id, lease.item, seen, *texts) == "succeeded")
+    def publish(self, lease: Lease, seen: int, review: Review) -> bool:
+        """Store the review of a strand's first `seen` batches. Returns whether that ended the job."""
+        fields = {f"result:{measure}": result.model_dump_json() for measure, result in review.results.items()}
+        if review.curve is not None:
+            fields["curve"] = json.dumps([point.model_dump() for point in review.curve])
+        changes = {
+            "fields": fields,
+            "batches": [batch.model_dump_json() for batch in review.batches],
+            "followers": [
+                [str(n), first.model_dump_json(exclude_defaults=True)] for n, first in review.followers.items()
+            ],
+        }
+        arguments = seen, review.fraction, int(review.done), json.dumps(changes)
+        return bool(self._do("publish", lease.job_id, lease.item, *arguments) == "succeeded")
 
     def release(self, lease: Lease, reason: str) -> str:
         """Give up an item that went wrong. It is `retried`, or its job has `failed`, or it was no longer needed."""

@@ -25,21 +25,17 @@ def _request(ledger: Ledger, job_id: str) -> Request | None:
 
 
 def _review(ledger: Ledger, lease: Lease, request: Request) -> int:
-    """Publish the measure's result so far, and its next round if one is due. Returns the size of that round."""
+    """Publish the strand's results so far, and its next round if one is due. Returns the number of items added."""
     planned = ledger.planned(lease)
     summaries = ledger.summaries(lease, range(planned))
-    progress = steps.progress(request, lease.measure, summaries)
-    due = len(summaries) == planned or progress.out_of_time
-    batches = steps.plan(request, lease.measure, summaries) if due else []
-    done = due and not batches
-    result, fraction = steps.merge(request, lease.measure, summaries, finished=done), 1 if done else progress.fraction
-    if ledger.publish(lease, len(summaries), result, fraction, batches, done):
+    review = steps.review(request, lease.strand, summaries, planned)
+    if ledger.publish(lease, len(summaries), review):
         _log.info("Job ended", extra={"job_id": lease.job_id, "status": "succeeded"})
-    return len(batches)
+    return len(review.batches) + len(review.followers)
 
 
 def work_on(ledger: Ledger, lease: Lease) -> int:
-    """Returns the number of batches that this added."""
+    """Returns the number of items that this added."""
     request = _request(ledger, lease.job_id)
     if request is None:  # deleted meanwhile
         return 0
@@ -48,7 +44,7 @@ def work_on(ledger: Ledger, lease: Lease) -> int:
     wanted = [] if lease.batch.basis is None else [lease.batch.basis]
     basis = ledger.summaries(lease, wanted)
     if len(basis) == len(wanted):  # otherwise the job has ended meanwhile
-        summary = steps.run(request, lease.measure, lease.batch, basis[0] if basis else None)
+        summary = steps.run(request, lease.strand, lease.batch, basis[0] if basis else None)
         ledger.commit(lease, summary, request.max_cpu_seconds)
     return 0
 

@@ -7,9 +7,8 @@ from dataclasses import dataclass
 from typing import Generic, TypeVar
 
 import numpy as np
-from scipy import special
 
-from bigjump.core.arrays import Floats
+from bigjump.core.arrays import Floats, normal_quantile
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Batch, Moments, Pilot, Tally
 from bigjump.schema.result import Caution, CrossCheck
@@ -84,10 +83,6 @@ class Method(ABC, Generic[TallyT]):
 
 def samples_in(tally: Tally) -> int:
     return tally.samples if isinstance(tally, Moments) else tally.sweeps
-
-
-def normal_quantile(confidence: float) -> float:
-    return float(special.ndtri((1 + confidence) / 2))
 
 
 @dataclass(frozen=True)

@@ -26,7 +26,7 @@ class Crude(Method[Moments]):
         return [self._tally(rng, problem, int(size)) for size in split_evenly(batch.samples, batch.parts)]
 
     def _tally(self, rng: np.random.Generator, problem: Problem, samples: int) -> Moments:
-        quantile, threshold = problem.claim.quantile, problem.claim.strict(problem.threshold)
+        quantile, threshold = problem.claim.quantile, problem.total.strict(problem.threshold)
         misses = samples - sum(
             count_exceedances(stream_from(rng), quantile, problem.count.draw(rng, size), threshold)
             for size in split_within(samples, SAMPLES_AT_ONCE)

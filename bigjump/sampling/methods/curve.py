@@ -6,8 +6,8 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bigjump.core.arrays import Floats
-from bigjump.sampling.methods.base import Finding, SampleMeans, normal_quantile
+from bigjump.core.arrays import Floats, normal_quantile
+from bigjump.sampling.methods.base import Finding, SampleMeans
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Moments, Pilot
 from bigjump.sampling.tilting.quantile import JUST_BELOW
@@ -72,7 +72,7 @@ def read_value_at_risk(problem: Problem, tails: Curve) -> Finding:
     first, last = int(np.argmax(lows <= tail)) - 1, int(np.flatnonzero(highs > tail)[-1])
     at_atom = grid[cell] >= grid[cell + 1] * JUST_BELOW * (1 - 1e-12)
     estimate = float(grid[cell + 1]) if at_atom else _crossing(grid, tails.values, tail, cell)
-    if problem.claim.has_atoms:  # the tail may step anywhere inside a cell
+    if problem.total.has_atoms:  # the tail may step anywhere inside a cell
         low, high = float(grid[first]), float(grid[last + 1])
     else:
         low, high = _crossing(grid, lows, tail, first), _crossing(grid, highs, tail, last)

@@ -39,11 +39,11 @@ class Gibbs(Witnessed[Chain]):
         summaries = []
         for part, sweeps in enumerate(split_evenly(batch.samples, batch.parts)):
             kind = (batch.index + part) % 2
-            if kind == _MANY_EQUAL_CLAIMS or problem.p_max(problem.threshold) == 0:
+            if kind == _MANY_EQUAL_CLAIMS or problem.total.p_max(problem.threshold) == 0:
                 start = chains.equal_claims(target, chains.feasible_count(problem, target, pilot.high_count))
             else:
-                start = np.zeros(chains.feasible_count(problem, target, round(problem.count.expected())))
-                start[0] = 2 * target.threshold
+                usual = chains.feasible_count(problem, target, round(problem.count.expected()))
+                start = chains.one_big_claim(target, usual)
             blocks = split_evenly(int(sweeps), MAX_BLOCKS)
             burn_in = max(sweeps // 10, min(200, int(2e6 / self.work(problem, pilot))), 2)
             records = chains.run(rng, target, start, np.append(burn_in, blocks))

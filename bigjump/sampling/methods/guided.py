@@ -5,8 +5,9 @@ from dataclasses import replace
 
 import numpy as np
 
+from bigjump.core.arrays import normal_quantile
 from bigjump.sampling.diagnostics import pool_chains, split_evenly
-from bigjump.sampling.methods.base import Finding, Method, check_agreement, compare, normal_quantile
+from bigjump.sampling.methods.base import Finding, Method, check_agreement, compare
 from bigjump.sampling.methods.curve import Curve, finer_grid, read_tail_value_at_risk, read_value_at_risk
 from bigjump.sampling.methods.reciprocal import invert_mean
 from bigjump.sampling.problem import Problem
@@ -79,7 +80,7 @@ class Guided(Method[Moments]):
         if problem.measure.kind != "tail_probability" or not (pilot and pilot.chains):
             return finding
         confidence = problem.request.confidence
-        by_chains = invert_mean(pool_chains(pilot.chains), problem.p_max(pilot.threshold), confidence, "", "")
+        by_chains = invert_mean(pool_chains(pilot.chains), problem.total.p_max(pilot.threshold), confidence, "", "")
         # A route that has less than one chain's share of the probability may have no chain on it.
         check = compare(finding, by_chains, "gibbs", tolerance=4.5 / normal_quantile(confidence), slack=1 / CHAINS)
         disagreement = check_agreement(check, "Try another seed, and compare with method gibbs or crude.")

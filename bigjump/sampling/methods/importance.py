@@ -32,7 +32,7 @@ class Importance(Witnessed[Moments]):
     def _tally(self, rng: np.random.Generator, problem: Problem, samples: int, unit: float) -> Moments:
         claim, count = problem.claim, problem.count
         # A steep tail is light for all practical purposes; the bound keeps the step probabilities finite.
-        settings = claim.strict(problem.threshold), _REACH, min(claim.law.tail_index(), 1000.0)
+        settings = problem.total.strict(problem.threshold), _REACH, min(claim.law.tail_index(), 1000.0)
         first, second, peak = 0.0, 0.0, 0.0
         for size in split_within(samples, SAMPLES_AT_ONCE):
             counts, weights = count.draw_others(rng, 0.0, size) + 1, np.empty(size)

@@ -9,7 +9,8 @@ from dataclasses import replace
 
 import numpy as np
 
-from bigjump.sampling.methods.base import Finding, Method, TallyT, check_agreement, compare, normal_quantile
+from bigjump.core.arrays import normal_quantile
+from bigjump.sampling.methods.base import Finding, Method, TallyT, check_agreement, compare
 from bigjump.sampling.methods.curve import Curve
 from bigjump.sampling.methods.guided import STOP_LOSSES
 from bigjump.sampling.problem import Problem

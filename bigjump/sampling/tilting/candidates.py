@@ -110,7 +110,8 @@ def find_candidates(problem: Problem, bins: Bins, threshold: float) -> tuple[Til
     log_weights, scores = _solve(problem, bins, threshold)
     bands = [EVERY_COUNT] * len(scores)
     for band in problem.count.rare_bands():
-        own_weights, own_scores = _solve(replace(problem, count=problem.count.within(band)), bins, threshold)
+        within = replace(problem.total, count=problem.count.within(band))
+        own_weights, own_scores = _solve(replace(problem, total=within), bins, threshold)
         best = np.argsort(-own_scores, kind="stable")[:_FOR_EACH_BAND]
         log_weights, scores = np.vstack([log_weights, own_weights[best]]), np.append(scores, own_scores[best])
         bands += [band] * len(best)
@@ -121,4 +122,4 @@ def guess_quantile(problem: Problem, least: float) -> float:
     """A first guess at the VaR: where Chernoff's bound meets the level, with claims held at a lower bound of it."""
     bins, caps = make_bins(problem.claim, least), np.array([least])
     rate, _ = _bracket(lambda rates: _tilt(problem.count, bins, rates, caps).all_cost < math.log(problem.tail), caps)
-    return min(max(float(_tilt(problem.count, bins, rate, caps).total[0]), least), problem.greatest_sum * (1 - 1e-9))
+    return min(max(float(_tilt(problem.count, bins, rate, caps).total[0]), least), problem.total.greatest * (1 - 1e-9))

@@ -5,11 +5,11 @@ They cover what no capped exponential can, such as two claims at a policy limit 
 
 import numpy as np
 
-from bigjump.core.arrays import Floats
+from bigjump.core.arrays import Floats, log_sum
 from bigjump.distributions.count import EVERY_COUNT, Count
 from bigjump.sampling import tables
 from bigjump.sampling.tilting.pool import Pool
-from bigjump.sampling.tilting.tilts import Tilts, log_sum
+from bigjump.sampling.tilting.tilts import Tilts
 
 _BINS_IN_A_GROUP = 8
 
@@ -39,7 +39,7 @@ def _learn(pool: Pool, weights: Floats) -> Floats | None:
     # One imagined visit, or fewer if fewer were expected, keeps a group alive that happened to get none.
     log_seen = np.logaddexp(np.log(np.add.reduceat(seen, groups) + 1e-300), np.minimum(log_expected, 0))
     learned = parent + np.repeat(log_seen - log_expected, _BINS_IN_A_GROUP)[: len(seen)]
-    log_mean = _log_mean_for(tilts.count, seen.sum() / states) if pool.problem.random_count else 0
+    log_mean = _log_mean_for(tilts.count, seen.sum() / states) if pool.problem.total.random_count else 0
     return np.asarray(learned - log_sum(learned) - np.log(np.diff(tilts.edges)) + log_mean)
 
 

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -10,7 +11,7 @@ from bigjump.distributions.count import EVERY_COUNT
 from bigjump.sampling import chains, tables
 from bigjump.sampling.diagnostics import split_evenly
 from bigjump.sampling.kernels import gibbs
-from bigjump.sampling.problem import UNDERFLOW, Problem
+from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Chain, Guide, Pilot
 from bigjump.sampling.tilting.bins import Bins, make_bins
 from bigjump.sampling.tilting.candidates import find_candidates
@@ -18,16 +19,27 @@ from bigjump.sampling.tilting.learning import with_learned
 from bigjump.sampling.tilting.pool import Pool, Scouting, States, draw_states
 from bigjump.sampling.tilting.selection import ROW_WORK, Selection, select
 from bigjump.sampling.tilting.tilts import Tilts
+from bigjump.schema.outcomes import UNDERFLOW
 from bigjump.schema.result import Scenario
 
 STAGE_WORK = 1e7
 """The claims that one stage of a pilot may draw."""
 _MAX_OTHERS = 2e6
-_SCOUTS = 1024
 CHAINS = 16
-_SWEEPS = 128
-_ATTEMPTS = 3
 _GOOD_VARIANCE = 30
+
+
+class Effort(NamedTuple):
+    """The most that a pilot may do."""
+
+    work: float
+    scouts: int
+    sweeps: int
+    attempts: int
+
+
+FULL = Effort(STAGE_WORK, 1024, 128, 3)
+LIGHT = Effort(STAGE_WORK / 4, 384, 48, 1)
 
 
 def _affordable(candidates: Tilts, scores: Floats) -> tuple[Tilts, Floats, int] | None:
@@ -48,12 +60,12 @@ def _affordable(candidates: Tilts, scores: Floats) -> tuple[Tilts, Floats, int] 
     )
 
 
-def _scout(rng: np.random.Generator, problem: Problem, tilts: Tilts, shares: Floats) -> Scouting:
+def _scout(rng: np.random.Generator, problem: Problem, tilts: Tilts, shares: Floats, effort: Effort) -> Scouting:
     work = float((shares * (tilts.mean_others + ROW_WORK)).sum())
-    total = int(np.clip(STAGE_WORK / work, 32, _SCOUTS))
+    total = int(np.clip(effort.work / work, 32, effort.scouts))
     paths = np.diff(np.floor(np.append(0, np.cumsum(shares)) * total + rng.random())).astype(np.int64)
     # Rows are cheap beside a long path, and more of them steady the fit.
-    stops = _SCOUTS * int(np.clip(work / 500, 1, 4)) // total if problem.random_count else 1
+    stops = effort.scouts * int(np.clip(work / 500, 1, 4)) // total if problem.total.random_count else 1
     return Scouting(draw_states(rng, problem, tilts, paths, stops), paths, stops)
 
 
@@ -83,12 +95,12 @@ def _start(rng: np.random.Generator, pool: Pool, bins: Bins, target: gibbs.Targe
 
 
 def _run_chains(
-    rng: np.random.Generator, pool: Pool, bins: Bins, target: gibbs.Target
+    rng: np.random.Generator, pool: Pool, bins: Bins, target: gibbs.Target, effort: Effort
 ) -> tuple[States, tuple[Chain, ...], Scenario]:
     """Chains seldom change route, so they start on each route in proportion to its probability."""
     rows = _count_quantiles(pool, pool.event, (np.arange(CHAINS) + rng.random()) / CHAINS)
-    length = int(np.clip(STAGE_WORK / (pool.counts[rows] + 1).sum(), 2, _SWEEPS))
-    blocks = split_evenly(length, _SWEEPS // 2)
+    length = int(np.clip(effort.work / (pool.counts[rows] + 1).sum(), 2, effort.sweeps))
+    blocks = split_evenly(length, effort.sweeps // 2)
     sweeps = np.append(max(length // 4, 2), blocks)  # the first block is the burn-in
     visits = np.zeros((CHAINS, len(sweeps), len(bins.values)), dtype=np.uint32)
     runs = [
@@ -104,7 +116,7 @@ def _run_chains(
 def _guide(rng: np.random.Generator, pool: Pool, selection: Selection) -> Guide:
     # Where the count decides the event, one path of claims is read at several counts.
     stops = 1
-    if pool.problem.random_count and selection.variance > 0.3:
+    if pool.problem.total.random_count and selection.variance > 0.3:
         stops = int(np.clip(selection.work / (2 * ROW_WORK), 1, 128))
     tilts = pool.tilts.only(selection.chosen)
     _, counts = tilts.draw_counts(rng, rng.multinomial(128, selection.shares), stops)
@@ -119,30 +131,32 @@ def _guide(rng: np.random.Generator, pool: Pool, selection: Selection) -> Guide:
     )
 
 
-def run_pilot(rng: np.random.Generator, problem: Problem, threshold: float, stop_losses: Sequence[bool]) -> Pilot:
+def run_pilot(
+    rng: np.random.Generator, problem: Problem, threshold: float, stop_losses: Sequence[bool], effort: Effort = FULL
+) -> Pilot:
     """Fit a guide at the threshold, for a tail probability (False) or a stop-loss premium (True), or for both."""
-    strict = problem.claim.strict(threshold)
+    strict = problem.total.strict(threshold)
     bins = make_bins(problem.claim, strict)
     candidates, scores = find_candidates(problem, bins, strict)
     best = float(scores.max())
     if best < math.log(UNDERFLOW) - 20:
-        unresolved = strict > problem.greatest_sum * (1 - 1e-10)  # nearer to the end than the tables can see
+        unresolved = strict > problem.total.greatest * (1 - 1e-10)  # nearer to the end than the tables can see
         return Pilot(outcome="event_not_found" if unresolved else "underflow", threshold=threshold)
     if (affordable := _affordable(candidates, scores)) is None:
         return Pilot(outcome="too_many_claims", threshold=threshold)
 
     tilts, shares, favourite = affordable
-    scouts = [_scout(rng, problem, tilts, shares)]
+    scouts = [_scout(rng, problem, tilts, shares, effort)]
     pool = Pool(problem, threshold, tilts, scouts, None)
     chain_depth = pool.probability or math.exp(best - 20)
     target = chains.make_target(problem, threshold, chain_depth, by_excess=False)
-    for _ in range(_ATTEMPTS):
-        states, summaries, scenario = _run_chains(rng, pool, bins, target) if target else (None, (), None)
+    for _ in range(effort.attempts):
+        states, summaries, scenario = _run_chains(rng, pool, bins, target, effort) if target else (None, (), None)
         tilts = with_learned(Pool(problem, threshold, tilts, scouts, states))
         selection = select(Pool(problem, threshold, tilts, scouts, states), stop_losses, favourite)
         shares = np.zeros(len(tilts))
         np.add.at(shares, selection.chosen, selection.shares)
-        scouts.append(_scout(rng, problem, tilts, shares))
+        scouts.append(_scout(rng, problem, tilts, shares, effort))
         before, pool = pool.probability, Pool(problem, threshold, tilts, scouts, states)
         selection = Selection(pool, stop_losses, selection.chosen, selection.shares)
         selection.balance()

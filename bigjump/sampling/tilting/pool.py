@@ -6,12 +6,11 @@ from dataclasses import dataclass
 import numpy as np
 from numpy.typing import NDArray
 
-from bigjump.core.arrays import Floats, Ints
+from bigjump.core.arrays import TINY, Floats, Ints, log_sum
 from bigjump.sampling.kernels import fitting, tilted, weighing
 from bigjump.sampling.kernels.stream import stream_from
 from bigjump.sampling.problem import Problem
-from bigjump.sampling.tables import TINY
-from bigjump.sampling.tilting.tilts import Tilts, log_sum
+from bigjump.sampling.tilting.tilts import Tilts
 
 
 class States:
@@ -59,7 +58,7 @@ class Pool:
     def __init__(
         self, problem: Problem, threshold: float, tilts: Tilts, scouts: Sequence[Scouting], chains: States | None
     ) -> None:
-        self.problem, self.threshold, self.tilts = problem, problem.claim.strict(threshold), tilts
+        self.problem, self.threshold, self.tilts = problem, problem.total.strict(threshold), tilts
         self._groups = [scouting.states for scouting in scouts] + ([chains] if chains else [])
         self.paths = sum(int(scouting.paths.sum()) for scouting in scouts)
         self.counts = np.concatenate([group.counts for group in self._groups])

@@ -39,7 +39,7 @@ def place_grid(rng: np.random.Generator, problem: Problem, pilot: Pilot, *, last
 
     def roots(rows: Draws, levels: Floats) -> Floats:
         """Rounded, so that a root at an atom is the atom and not its neighbour among the floats."""
-        ends = np.full(len(levels), 1e-250), np.full(len(levels), min(problem.greatest_sum, GREATEST_QUANTILE))
+        ends = np.full(len(levels), 1e-250), np.full(len(levels), min(problem.total.greatest, GREATEST_QUANTILE))
         return np.array([float(f"{x:.13g}") for x in first_float(lambda x: tails(rows, x) <= levels, *ends)])
 
     tail = problem.tail
@@ -51,13 +51,13 @@ def place_grid(rng: np.random.Generator, problem: Problem, pilot: Pilot, *, last
     settled = abs(root - pilot.threshold) <= root * (1e-9 if not near else 0.1 if tail > 0.6 else math.inf)
     if not (settled or last_try):
         least = max(least_quantile(problem), 0.7 * pilot.threshold if near else 0)  # such a root is noisy
-        within = min(max(root, least), problem.greatest_sum * JUST_BELOW)
+        within = min(max(root, least), problem.total.greatest * JUST_BELOW)
         return Pilot(outcome="moved", threshold=within)
 
     first, second, _ = moments(rows, np.array([root]))[:, 0]
     spread = math.sqrt((max(second - first**2, 0) + 9 / samples) / samples) * guide.controls[0].unit / tail
     grid = np.unique(roots(rows, tail * np.exp(_OFFSETS * min(max(spread, 1 / samples), 0.2))))
-    if problem.claim.has_atoms:
+    if problem.total.has_atoms:
         jumps = tails(rows, grid * JUST_BELOW) - tails(rows, grid * (1 + 1e-11)) > 1e-6 * tail
         grid = np.union1d(grid, grid[jumps] * JUST_BELOW)
     return pilot.model_copy(update={"grid": tuple(np.union1d(grid, [grid[0] * JUST_BELOW]).tolist())})

@@ -30,7 +30,7 @@ class Sampler:
     """Every sample is unbiased, however well or badly the guide was fitted."""
 
     def __init__(self, problem: Problem, guide: Guide) -> None:
-        self._claim, self._guide = problem.claim, guide
+        self._total, self._claim, self._guide = problem.total, problem.claim, guide
         self._tilts = tilts = Tilts(problem.count, np.array(guide.edges), np.array(guide.log_weights), guide.bands)
         self._source = tilts.source(problem.claim)
         self._by_bin = np.ascontiguousarray(tilts.log_weights.T)
@@ -61,7 +61,7 @@ class Sampler:
     def sample(self, rng: np.random.Generator, samples: int, grid: tuple[float, ...]) -> Moments:
         """Samples of each payoff in turn, at every threshold of the grid."""
         moments = np.zeros((len(self._coefficients), 3, len(grid)))
-        strict = [self._claim.strict(threshold) for threshold in grid]
+        strict = [self._total.strict(threshold) for threshold in grid]
         for size in split_within(samples, _ROWS_AT_ONCE, self._guide.stops):
             draws = self.draw(rng, size)
             for which, control in enumerate(self._guide.controls):

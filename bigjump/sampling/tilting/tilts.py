@@ -6,7 +6,7 @@ from functools import cached_property
 
 import numpy as np
 
-from bigjump.core.arrays import Floats, Ints
+from bigjump.core.arrays import Floats, Ints, log_sum
 from bigjump.distributions.count import EVERY_COUNT, Band, Count
 from bigjump.sampling.claim import Claim
 from bigjump.sampling.kernels.lookup import Index
@@ -15,12 +15,6 @@ from bigjump.sampling.kernels.tilted import Source, fill_aliases
 from bigjump.sampling.tables import make_index
 
 _TABULATED_COUNTS = 512
-
-
-def log_sum(logs: Floats) -> Floats:
-    """ln Σ exp over the last axis."""
-    top = logs.max(axis=-1, keepdims=True)
-    return np.asarray(top[..., 0] + np.log(np.exp(logs - top).sum(axis=-1)))
 
 
 @dataclass(frozen=True)

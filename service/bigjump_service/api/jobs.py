@@ -16,12 +16,12 @@ from starlette.requests import ClientDisconnect
 
 import bigjump
 from bigjump.core.fields import unknown
-from bigjump.schema.reading import MAX_BYTES, invalid, parse
+from bigjump.schema.reading import MAX_BYTES, TOO_LARGE, invalid, parse
 from bigjump_service.api.backend import Backend, Owner, Store, not_found, unavailable
 from bigjump_service.api.problems import documented
 from bigjump_service.documents import Job, JobList, job_document, summary_document
 from bigjump_service.examples import examples
-from bigjump_service.pages.report import REPORT_POLICY, render_report
+from bigjump_service.pages.report import REPORT_POLICY, exceedance_chart, render_report
 from bigjump_service.pages.spreadsheet import results_csv
 from bigjump_worker.ledger import UNFINISHED, Status
 
@@ -56,7 +56,7 @@ Prefer = Annotated[str | None, Header(description="`wait=N` waits up to N second
 
 async def _body(request: Request) -> bytes:
     """The body, whatever its content type says. One that is too large is refused without being read."""
-    too_large = HTTPException(413, "A request may be at most 4 MiB.")
+    too_large = HTTPException(413, TOO_LARGE)
     if int(request.headers.get("content-length", 0)) > MAX_BYTES:
         raise too_large
     body = bytearray()
@@ -102,7 +102,7 @@ def _reply(record: Mapping[str, str], status: int = 200) -> Response:
     responses={200: {"model": Job, "description": "The job ended within the time given in `Prefer`."}}
     | documented(
         e404="The job was deleted during the wait.",
-        e413="The body is over 4 MiB.",
+        e413=TOO_LARGE,
         e429="This key has too many unfinished jobs.",
     ),
     openapi_extra={"requestBody": _REQUEST_BODY},
@@ -210,6 +210,21 @@ async def get_report(job_id: JobId, store: Store, owner: Owner) -> Response:
     record = await store.record(owner, job_id)
     page = await run_in_threadpool(lambda: render_report(job_document(record)))
     return HTMLResponse(page, headers={"Content-Security-Policy": f"{REPORT_POLICY}; frame-ancestors 'none'"})
+
+
+@router.get(
+    "/{job_id}/curve.svg",
+    response_class=Response,
+    responses=_described("image/svg+xml", "The chart.") | documented(e404="No such job, or it has no curve to draw."),
+)
+async def get_curve_chart(job_id: JobId, store: Store, owner: Owner) -> Response:
+    """The exceedance curve, with the job's results marked on it."""
+    record = await store.record(owner, job_id)
+    image = await run_in_threadpool(lambda: exceedance_chart(job_document(record)))
+    if image is None:
+        raise HTTPException(404, "There is no curve to draw: the job has no results yet, or its total is constant.")
+    policy = "default-src 'none'; style-src 'unsafe-inline'; frame-ancestors 'none'"
+    return Response(image, media_type="image/svg+xml", headers={"Content-Security-Policy": policy})
 
 
 @router.get("/{job_id}/results.csv", response_class=Response, responses=_described("text/csv", "The results."))

@@ -17,7 +17,7 @@ import bigjump
 from bigjump.schema.reading import MAX_BYTES, parse
 from bigjump_service.commands.client import ServiceError, run_remotely
 from bigjump_service.pages.report import render_report
-from bigjump_service.pages.wording import figures, measure_name, printable
+from bigjump_service.pages.wording import checked_by, figures, measure_name, printable
 
 _COLOURS = {"reliable": "green", "imprecise": "yellow", "unreliable": "red"}
 
@@ -43,11 +43,20 @@ def _show(job: dict[str, Any]) -> None:
         label = printable(request["label"]).encode(console.encoding, "backslashreplace").decode(console.encoding)
         console.print(label, style="bold")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in ("Measure", "Estimate", f"{request['confidence'] * 100:g}% interval", "Verdict", "Method"):
+    for heading in (
+        "Measure",
+        "Estimate",
+        f"{request['confidence'] * 100:g}% interval",
+        "Verdict",
+        "Method",
+        "Cross-check",
+    ):
         table.add_column(heading, overflow="fold")
     for result in results:
         verdict = Text(result.verdict, _COLOURS[result.verdict])
-        table.add_row(measure_name(result.measure), *figures(result), verdict, printable(result.method))
+        table.add_row(
+            measure_name(result.measure), *figures(result), verdict, printable(result.method), checked_by(result)
+        )
     console.print(table)
     for result in results:
         for warning in result.warnings:
@@ -60,14 +69,15 @@ def run(file: str, as_json: bool, url: str | None, report: Path | None) -> None:
     if report:
         report.touch()  # find out now, not after the work, if it cannot be written
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
-        task = bar.add_task("Sampling", total=1)
+        task = bar.add_task("Working", total=1)
 
         def on_progress(fraction: float) -> None:
             bar.update(task, completed=fraction)
 
         job = run_remotely(url, request, on_progress) if url is not None else _run_here(request, on_progress)
     if as_json:
-        print(json.dumps({"request": job["request"], "results": job["results"]}, indent=2))
+        shown = ("request", "results", "curve") if request.curve else ("request", "results")
+        print(json.dumps({name: job[name] for name in shown}, indent=2))
     else:
         _show(job)
     if report:

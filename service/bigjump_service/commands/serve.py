@@ -60,7 +60,7 @@ def serve(settings: Settings) -> None:
         ]
         stack.callback(stop, clients)
 
-        print("Starting. The first start compiles the samplers, which takes a while.", file=sys.stderr, flush=True)
+        print("Starting. The first start compiles the kernels, which takes a while.", file=sys.stderr, flush=True)
         _wait_until_ready(address_of(listener), [store, *clients], stopping, folder)
         if not stopping.is_set():
             print(_greeting(address_of(listener), settings, folder), flush=True)

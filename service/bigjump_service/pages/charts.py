@@ -1,4 +1,4 @@
-"""The report's charts, as SVG images in data URLs."""
+"""The report's charts, as SVG images."""
 
 import base64
 import io
@@ -9,14 +9,15 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from bigjump.schema.measures import AtLevel
-from bigjump.schema.result import Result
-from bigjump_service.pages.wording import significant
+from bigjump.schema.measures import AtLevel, StopLoss
+from bigjump.schema.result import CrossCheck, CurvePoint, Result
+from bigjump_service.pages.wording import measure_name, significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_INK, _BAND, _WARNING = "#17457a", "#c9dbef", "#a3261c"
+_INK, _BAND, _CHECK, _WARNING = "#17457a", "#c9dbef", "#b7791f", "#a3261c"
+_MAX_NAMES, _MAX_MARKS = 8, 100
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings are global
 
 
@@ -53,13 +54,18 @@ def _chart(x_label: str, y_label: str, height: float, out: io.BytesIO) -> Iterat
             figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
 
 
-def _data_url(image: io.BytesIO) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(image.getvalue()).decode()
+def data_url(image: bytes) -> str:
+    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+
+
+def is_traced(result: Result) -> bool:
+    """Whether it has samples to show. A lattice's trace spans too many digits to draw."""
+    return len(result.diagnostics.trace) > 1 and result.diagnostics.lattice is None
 
 
 def convergence(result: Result) -> str | None:
     trace, image = result.diagnostics.trace, io.BytesIO()
-    if len(trace) < 2:
+    if not is_traced(result):
         return None
     samples, (lows, highs) = [point.samples for point in trace], np.array([point.interval for point in trace]).T
     # Matplotlib takes numbers near the smallest float for 0.
@@ -67,35 +73,62 @@ def convergence(result: Result) -> str | None:
     with _chart("Samples", f"Estimate (× 1e{power})" if power else "Estimate", 2.5, image) as axes:
         axes.fill_between(samples, lows / 10.0**power, highs / 10.0**power, color=_BAND, linewidth=0)
         axes.plot(samples, [point.estimate / 10.0**power for point in trace], color=_INK, marker="o", markersize=3)
-    return _data_url(image)
+    return data_url(image.getvalue())
 
 
-def _point(result: Result) -> tuple[float, float, tuple[float, float], tuple[float, float]] | None:
-    """A result as an amount and a probability, each with its range."""
-    measure, estimate = result.measure, result.estimate
-    if not estimate or result.interval is None:
+def _marks(
+    result: Result, figures: Result | CrossCheck
+) -> tuple[float, float, Sequence[float], Sequence[float]] | None:
+    """A tail probability or a VaR, by one method, as an amount and a probability, each with its range."""
+    measure, estimate, interval = result.measure, figures.estimate, figures.interval
+    if not estimate or interval is None or estimate < 0:
         return None
     if isinstance(measure, AtLevel):
         tail = measure.tail()
-        return (estimate, tail, result.interval, (tail, tail)) if measure.kind == "var" else None
+        return (estimate, tail, interval, (tail, tail)) if measure.kind == "var" else None
     if measure.kind == "tail_probability" and measure.threshold > 0:
-        return measure.threshold, estimate, (measure.threshold, measure.threshold), result.interval
+        return measure.threshold, estimate, (measure.threshold, measure.threshold), interval
     return None
 
 
-def exceedance(results: Sequence[Result]) -> str | None:
-    """Tail probabilities and VaRs lie on the same curve."""
-    points = sorted((point, result.verdict) for result in results if (point := _point(result)))
-    if len({point[0] for point, _ in points}) < 2:
+def _mark_results(axes: "Axes", results: Sequence[Result]) -> None:
+    for result in results:
+        check, wrong = result.diagnostics.cross_check, result.verdict == "unreliable"
+        name = measure_name(result.measure) if len(results) <= _MAX_NAMES else None
+        if check and (mark := _marks(result, check)):
+            axes.plot(*mark[:2], "o", color=_CHECK, markersize=9, fillstyle="none", label="Cross-check")
+        if mark := _marks(result, result):
+            style, colour, label = ("x", _WARNING, "Unreliable") if wrong else ("o", _INK, "Result")
+            axes.plot(*mark[2:], color=colour)
+            axes.plot(*mark[:2], style, color=colour, markersize=4, label=label)
+            if name:
+                axes.annotate(name, mark[:2], (7, 3), textcoords="offset points", fontsize=8)
+        elif amount := _amount(result):
+            axes.axvline(amount, color=_WARNING if wrong else _INK, linewidth=0.6, linestyle=":")
+            if name:
+                place = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+                axes.annotate(name, (amount, 0), (-2, 3), fontsize=8, rotation=90, ha="right", **place)
+
+
+def _amount(result: Result) -> float | None:
+    """Where a TVaR or a stop-loss premium lies on the axis of amounts."""
+    if isinstance(result.measure, StopLoss):
+        return result.measure.threshold if result.measure.threshold > 0 else None
+    return result.estimate if result.measure.kind == "tvar" else None
+
+
+def exceedance(curve: Sequence[CurvePoint], results: Sequence[Result]) -> bytes | None:
+    """The curve as SVG, with the measures marked on it. None if there is no curve to speak of."""
+    points = [point for point in curve if point.threshold > 0 and point.probability > 0]
+    if len(points) < 2:
         return None
-    image = io.BytesIO()
+    amounts, image = [point.threshold for point in points], io.BytesIO()
     with _chart("Amount x", "P(S > x)", 3.4, image) as axes:
         axes.set_yscale("log")
-        trusted = [point[:2] for point, verdict in points if verdict != "unreliable"]
-        axes.plot([x for x, _ in trusted], [y for _, y in trusted], color=_INK, marker="o", markersize=4, linewidth=1)
-        for (x, y, x_range, y_range), verdict in points:
-            colour = _WARNING if verdict == "unreliable" else _INK
-            axes.plot(x_range, y_range, color=colour)
-            if verdict == "unreliable":
-                axes.plot(x, y, color=colour, marker="x")
-    return _data_url(image)
+        axes.fill_between(amounts, *np.array([point.interval for point in points]).T, color=_BAND, linewidth=0)
+        axes.plot(amounts, [point.probability for point in points], color=_INK, linewidth=1.2)
+        _mark_results(axes, results[:: -(-len(results) // _MAX_MARKS) or 1])
+        handles, labels = axes.get_legend_handles_labels()
+        if once := dict(zip(labels, handles, strict=True)):
+            axes.legend(once.values(), once.keys(), frameon=False, fontsize=8, loc="upper right")
+    return image.getvalue()

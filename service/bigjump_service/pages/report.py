@@ -12,12 +12,15 @@ from markupsafe import Markup
 
 from bigjump.distributions.composite import SEVERITIES
 from bigjump.distributions.frequency import FREQUENCIES
+from bigjump.jobs.convolved import curve_of
 from bigjump.schema.measures import MEASURES
-from bigjump.schema.result import Result
+from bigjump.schema.request import Request
+from bigjump.schema.result import CurvePoint, Result
 from bigjump_service.pages import charts, wording
 from bigjump_service.pages.templating import STATIC, template
 
 _MAX_CHARTS = 12
+_CURVE_SECONDS = 2.0
 _NAMES = {"gpd": "Generalised Pareto", "negative_binomial": "Negative binomial", "levy": "Lévy"}
 _STYLE = (STATIC / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
@@ -70,12 +73,26 @@ def _request_text(request: Mapping[str, Any]) -> str:
     return "{\n  " + ",\n  ".join(f'"{name}": {text}' for name, text in fields.items()) + "\n}"
 
 
+def exceedance_chart(job: Mapping[str, Any]) -> bytes | None:
+    """Of the job's own curve, or else of one worked out now, to the digits that an eye can see."""
+    if not job["results"]:
+        return None
+    if job.get("curve"):
+        curve = tuple(map(CurvePoint.model_validate, job["curve"]))
+    else:
+        curve = curve_of(
+            Request.model_validate(job["request"]).model_copy(update={"relative_error": None}), _CURVE_SECONDS
+        )
+    return charts.exceedance(curve, [Result.model_validate(result) for result in job["results"]])
+
+
 def render_report(job: Mapping[str, Any]) -> str:
     """The report of a job's document. A run outside the service has no `id`."""
     request, model = job["request"], job["request"]["model"]
     results = [Result.model_validate(result) for result in job["results"]]
-    traced = [index for index, result in enumerate(results) if len(result.diagnostics.trace) > 1]
+    traced = [index for index, result in enumerate(results) if charts.is_traced(result)]
     severity = model.get("severity") or model["service_time"]
+    curve = exceedance_chart(job)
     kinds = {measure["kind"] for measure in request["measures"]}
     return template("report.html").render(
         job=job,
@@ -86,7 +103,7 @@ def render_report(job: Mapping[str, Any]) -> str:
         severity=_family(severity),
         terms={term: severity[term] for term in ("deductible", "limit") if severity.get(term)},
         definitions={kind: inspect.getdoc(measure) for kind, measure in MEASURES.items() if kind in kinds},
-        exceedance=charts.exceedance(results),
+        exceedance=curve and charts.data_url(curve),
         convergence={index: charts.convergence(results[index]) for index in traced[:_MAX_CHARTS]},
         charts_left_out=len(traced) > _MAX_CHARTS,
         request_text=_request_text(request),

@@ -45,7 +45,7 @@ def _rounded(value: float, place: int, rounding: str) -> str:
 def rounded_figures(estimate: float | None, interval: tuple[float, float]) -> tuple[str, str]:
     """To the first digit of the half-width, or its second if the first is 1 or 2. The interval is rounded outwards."""
     low, high = interval
-    width = (high - low) / 2 if estimate is None else min((high - low) / 2, estimate)
+    width = (high - low) / 2 if estimate is None else min((high - low) / 2, abs(estimate))
     place = math.floor(math.log10(width / 3)) if width > 1e-320 else Decimal(repr(high)).adjusted()
     ends = f"{_rounded(low, place, ROUND_FLOOR)} to {_rounded(high, place, ROUND_CEILING)}"
     return "none" if estimate is None else _rounded(estimate, place, ROUND_HALF_EVEN), ends
@@ -58,6 +58,26 @@ def figures(result: Result) -> tuple[str, str]:
     if result.estimate is not None and result.interval[0] == result.interval[1]:
         return significant(result.estimate, _EXACT_DIGITS), "exact"
     return rounded_figures(result.estimate, result.interval)
+
+
+def brief_figures(result: Result) -> tuple[str, str]:
+    """The same, but an interval whose ends share many digits is given by the furthest that it reaches."""
+    estimate, interval = figures(result)
+    if not (result.interval and result.estimate and 0 < (result.relative_error or 0) < 1e-5):
+        return estimate, interval
+    shown = float(estimate.replace(",", ""))
+    reach = max(abs(end - shown) for end in result.interval)
+    return estimate, f"± {_rounded(reach, Decimal(repr(reach)).adjusted(), ROUND_CEILING)}"
+
+
+def checked_by(result: Result) -> str:
+    """The second method's figure, with its half-width."""
+    check = result.diagnostics.cross_check
+    if check is None:
+        return "–"
+    half_width = significant((check.interval[1] - check.interval[0]) / 2, 1)
+    figure = f"{rounded_figures(check.estimate, check.interval)[0]} ± {half_width} ({printable(check.method)})"
+    return figure if check.agrees else f"{figure}: disagrees"
 
 
 def return_period(measure: Measure, estimate: float | None) -> float | None:

@@ -65,9 +65,20 @@ function convergence(trace) {
     shape("text", { x: 400, y: 79, "text-anchor": "end" }, `${written(last, 15)} samples`));
 }
 
+function supportedDigits({ estimate, interval }) {
+  const relative = interval && estimate ? (interval[1] - interval[0]) / 2 / Math.abs(estimate) : 0;
+  return relative ? Math.min(Math.max(Math.ceil(-Math.log10(relative)) + 1, 2), 15) : 9;
+}
+
+function crossCheck(check) {
+  const [low, high] = check.interval.map((end) => written(end, supportedDigits(check)));
+  return element("p", { className: "quiet" }, `Cross-check by ${check.method}: ` +
+    `${written(check.estimate, supportedDigits(check))} (${low} to ${high}), which ${check.agrees ? "agrees" : "disagrees"}`);
+}
+
 function resultCard(result, confidence) {
   const { estimate, interval, verdict, diagnostics } = result;
-  const digits = result.relative_error ? Math.min(Math.max(Math.ceil(-Math.log10(result.relative_error)) + 1, 2), 12) : 9;
+  const digits = supportedDigits(result);
   const range = interval && interval[0] < interval[1]
     ? `${written(100 * confidence, 8)}% interval ${interval.map((end) => written(end, digits)).join(" to ")}`
     : interval ? "exact" : "";
@@ -75,8 +86,17 @@ function resultCard(result, confidence) {
     element("h3", {}, measureName(result.measure), " ", element("span", { className: `verdict ${verdict}` }, verdict)),
     element("p", {}, element("strong", { className: "estimate" }, estimate === null ? "No estimate" : written(estimate, digits)),
       " ", element("span", { className: "quiet" }, range)),
-    diagnostics.trace.length > 1 ? convergence(diagnostics.trace) : "",
+    diagnostics.cross_check ? crossCheck(diagnostics.cross_check) : "",
+    diagnostics.trace.length > 1 && !diagnostics.lattice ? convergence(diagnostics.trace) : "",
     ...result.warnings.map((warning) => element("p", { className: "notice" }, warning.message)));
+}
+
+// The service draws the curve, once the job has ended. A total that is constant has none.
+function showCurve(job) {
+  const address = !isUnfinished(job) && job.results.length ? `${JOBS}/${job.id}/curve.svg` : null;
+  if (byId("curve").firstChild?.src === address) return;
+  const alt = "The probability of exceeding each amount, with the results marked";
+  byId("curve").replaceChildren(address ? element("img", { src: address, alt, onerror: (event) => event.target.remove() }) : "");
 }
 
 function show(job) {
@@ -88,6 +108,7 @@ function show(job) {
   byId("cancel").disabled = !isUnfinished(job);
   byId("report").href = `${JOBS}/${job.id}/report`;
   byId("csv").href = `${JOBS}/${job.id}/results.csv`;
+  showCurve(job);
   byId("results").replaceChildren(...job.results.map((result) => resultCard(result, job.request.confidence)));
 }
 

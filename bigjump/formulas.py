@@ -1,0 +1,117 @@
+"""The engine for the cases that have a closed form."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bigjump.models.random_sum import RandomSum
+from bigjump.schema import outcomes
+from bigjump.schema.measures import Measure, Question
+from bigjump.schema.result import Diagnostics, Result
+
+ROUNDING = 1e-12
+"""A level that is this near to a step of the distribution, relatively in its tail, belongs to that step."""
+
+
+class Formulas:
+    def __init__(self, total: RandomSum) -> None:
+        self._total, self._count, self._claim = total, total.count, total.claim
+        self._any_claim = total.count.any_claim_exceeds(1)
+
+    @property
+    def _single_claim(self) -> bool:
+        return self._count.positive_range()[1] == 1
+
+    def _chance_of_all_at(self, count: int, value: float) -> float:
+        """P(there are `count` claims, and each equals `value`)."""
+        if not np.any(np.abs(self._total.atoms - value) <= ROUNDING * value):
+            return 0.0
+        below, above = self._claim.sf([value * (1 - ROUNDING), value * (1 + ROUNDING)])
+        return math.exp(self._count.log_pmf(np.array([count]))[0]) * float(below - above) ** count
+
+    @cached_property
+    def _no_claim(self) -> float:
+        return self._count.chance_of_none()
+
+    @cached_property
+    def _above_least(self) -> float | None:
+        return self._tail_probability(self._total.least)
+
+    @cached_property
+    def _at_greatest(self) -> float:
+        if math.isinf(self._total.greatest):
+            return 0.0
+        return self._chance_of_all_at(int(self._count.positive_range()[1]), self._claim.support()[1])
+
+    def _tail_probability(self, threshold: float) -> float | None:
+        total = self._total
+        if total.strict(threshold) >= total.greatest:
+            return 0.0
+        if self._single_claim:
+            return total.p_max(threshold)
+        if total.strict(threshold) < total.least:
+            return self._any_claim
+        if threshold <= total.least * (1 + ROUNDING):
+            at_least = self._chance_of_all_at(self._count.positive_range()[0], self._claim.support()[0])
+            # When nearly everything sits on the least sum, the difference has no digits left.
+            return self._any_claim - at_least if at_least < 0.999 * self._any_claim else None
+        return 1.0 if self._any_claim == 1 and total.p_max(threshold) == 1 else None
+
+    def _stop_loss(self, threshold: float) -> float | None:
+        total = self._total
+        if total.strict(threshold) >= total.greatest:
+            return 0.0
+        if self._single_claim:
+            return self._count.expected() * float(total.outline.stop_loss(np.array(threshold)))
+        if threshold <= total.least:
+            premium = total.mean - threshold * self._any_claim
+            return premium if premium > 0.001 * total.mean else None
+        return None
+
+    def _value_at_risk(self, tail: float, level: float) -> float | None:
+        nudged = tail * (1 + ROUNDING)
+        # Each side of the distribution has the digits for its own end.
+        if self._any_claim <= nudged if tail < 0.5 else self._no_claim >= level * (1 - ROUNDING):
+            return 0.0
+        if self._single_claim:
+            return float(self._claim.isf((nudged if self._total.has_atoms else tail) / self._any_claim))
+        if self._above_least is not None and self._above_least <= nudged and self._above_least < 1:
+            return self._total.least
+        return self._total.greatest if self._at_greatest > nudged else None
+
+    def value(self, question: Question) -> float | None:
+        """None where no formula gives it."""
+        kind, threshold, tail, level = question
+        nothing_is_paid = self._count.expected() == 0
+        if kind == "tail_probability":
+            return 1.0 if threshold < 0 else 0.0 if nothing_is_paid else self._tail_probability(threshold)
+        if kind == "stop_loss":
+            premium = 0.0 if nothing_is_paid else self._stop_loss(max(threshold, 0.0))
+            return None if premium is None else premium + max(-threshold, 0.0)
+        if nothing_is_paid:
+            return 0.0
+        value_at_risk = self._value_at_risk(tail, level)
+        if kind == "var" or value_at_risk is None:
+            return value_at_risk
+        premium = self._stop_loss(value_at_risk)
+        return None if premium is None else value_at_risk + premium / tail
+
+    def _is_possible(self, question: Question) -> bool:
+        """Whether a measure at a threshold is above 0, however far below the smallest float."""
+        if question.at_level or self._count.expected() == 0:
+            return False
+        return self._total.strict(question.threshold) < self._total.greatest
+
+    def result(self, measure: Measure) -> Result | None:
+        question = measure.question()
+        if (value := self.value(question)) is None:
+            return None
+        p_max = None if question.at_level else self._total.p_max(question.threshold)
+        fraction = p_max / value if p_max is not None and value and measure.kind == "tail_probability" else None
+        diagnostics = Diagnostics(p_max=p_max, big_jump_fraction=fraction and min(fraction, 1))
+        if value < outcomes.UNDERFLOW and self._is_possible(question):
+            return outcomes.underflow(measure, "exact", diagnostics)
+        if value > 1e280:
+            return outcomes.no_estimate(measure, "exact", outcomes.OVERFLOW_WARNING, diagnostics)
+        return outcomes.exact(measure, value, diagnostics)

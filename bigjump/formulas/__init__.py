@@ -1,1 +1,0 @@
-"""The engine for cases that have a closed form."""

@@ -1,0 +1,129 @@
+"""What `auto` does with a measure once the lattice has been: check the number, or sample if there is none."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bigjump.core.arrays import normal_quantile
+from bigjump.jobs.convolved import pending
+from bigjump.jobs.sampled import Sampled
+from bigjump.jobs.strand import Review, Summary
+from bigjump.lattice.records import Reading
+from bigjump.lattice.results import lattice_results
+from bigjump.sampling.budget import BATCH_WORK
+from bigjump.sampling.methods.base import Finding, check_agreement, compare
+from bigjump.sampling.problem import Problem
+from bigjump.sampling.records import Batch
+from bigjump.sampling.witness import Way, Witness, chains_can_tell, witness
+from bigjump.schema.measures import AtLevel, TailProbability
+from bigjump.schema.result import CrossCheck, Result
+
+_STANDARD_ERRORS = 5.0
+_ADVICE = "Try another seed, and compare methods lattice and guided."
+
+
+def _scaled(finding: Finding, offset: float, factor: float) -> Finding:
+    assert finding.estimate and finding.interval and finding.standard_error is not None
+    low, high = (offset + factor * end for end in finding.interval)
+    return Finding(offset + factor * finding.estimate, factor * finding.standard_error, (low, high))
+
+
+def _size(result: Result) -> float:
+    return math.inf if result.verdict == "unreliable" or result.relative_error is None else result.relative_error
+
+
+class Checked(Sampled):
+    """Its first summary holds the lattice's reading. Without that it only samples, as it does on a fixed budget."""
+
+    def _at_amount(self, reading: Reading) -> Problem:
+        threshold = reading.estimate if self._problem.measure.kind == "var" else reading.amount
+        return replace(self._problem, measure=TailProbability.model_construct(threshold=threshold))
+
+    def _ways(self, reading: Reading) -> list[Way]:
+        """The cheapest first. Each of the others is tried only if none before it has agreed."""
+        by_chains = reading.tail > 0 and chains_can_tell(self._at_amount(reading), reading.tail)
+        return ["chains", "light tilts", "full tilts"] if by_chains else ["light tilts", "full tilts"]
+
+    def _cross_check(self, result: Result, reading: Reading, seen: Witness) -> CrossCheck | None:
+        """In the measure's own terms. A VaR or a TVaR stands only if the tail at the VaR agrees too."""
+        measure, tolerance = result.measure, _STANDARD_ERRORS / normal_quantile(self.request.confidence)
+        own, sampled = Finding(result.estimate, interval=result.interval), seen.premium
+        if measure.kind == "tail_probability":
+            sampled = seen.tail
+        if sampled and not isinstance(measure, AtLevel):
+            return compare(own, sampled, seen.method, tolerance)
+        if not (seen.tail and isinstance(measure, AtLevel)):
+            return None
+        own_tail = Finding(
+            reading.tail, interval=(reading.tail - reading.tail_error, reading.tail + reading.tail_error)
+        )
+        of_tail = compare(own_tail, seen.tail, seen.method, tolerance)
+        if measure.kind == "tvar":
+            sampled = sampled and _scaled(sampled, reading.amount, 1 / measure.tail())
+        elif result.estimate and reading.density > 1e-300 * reading.tail:
+            # The VaR moves by the difference in the tail, over the density.
+            sampled = _scaled(seen.tail, result.estimate - reading.tail / reading.density, 1 / reading.density)
+        check = compare(own, sampled, seen.method, tolerance) if sampled else None
+        return check and of_tail and check.model_copy(update={"agrees": check.agrees and of_tail.agrees})
+
+    def _review_checks(self, result: Result, reading: Reading, summaries: Sequence[Summary], planned: int) -> Review:
+        witnesses = [summary.witness for summary in summaries if summary.witness]
+        checks = [(self._cross_check(result, reading, seen), seen) for seen in witnesses]
+        check, seen = next(((check, seen) for check, seen in reversed(checks) if check), (None, None))
+        seen = seen or next((each for each in reversed(witnesses) if each.scenario), None)
+        spent = sum(summary.cpu_seconds for summary in summaries)
+        # A disagreement is always looked into, since it decides the verdict.
+        settled = check.agrees if check else bool(seen) and spent >= self.request.max_cpu_seconds
+        if not settled and len(witnesses) < len(self._ways(reading)):
+            batches = [Batch(index=planned, basis=0, work=BATCH_WORK / 8)] if len(summaries) == planned else []
+            return Review(False, 0, batches)
+
+        found = {"batches": len(witnesses), "cpu_seconds": spent, "cross_check": check}
+        if seen:
+            effective = seen.tail.effective_sample_size if seen.tail else None
+            found |= {"samples": seen.samples, "r_hat": seen.r_hat, "effective_sample_size": effective}
+        update = {"diagnostics": result.diagnostics.model_copy(update=found), "scenario": seen and seen.scenario}
+        if disagreement := check_agreement(check, _ADVICE):
+            update |= {"verdict": "unreliable", "warnings": disagreement}
+        return Review(True, 1 / len(self.request.measures), results={self._measure: result.model_copy(update=update)})
+
+    def _review_samples(self, by_lattice: Result, summaries: Sequence[Summary], planned: int) -> Review:
+        """The lattice's result stays while it is the narrower, if the samples agree with it."""
+        review = super().review(summaries, planned)
+        sampled = review.results[self._measure]
+        if by_lattice.verdict == "unreliable" or _size(sampled) <= _size(by_lattice):
+            return review
+        tolerance, check = _STANDARD_ERRORS / normal_quantile(self.request.confidence), None
+        if sampled.verdict != "unreliable":
+            own, other = (Finding(each.estimate, each.standard_error, each.interval) for each in (by_lattice, sampled))
+            check = compare(own, other, sampled.method, tolerance)
+        found = sampled.diagnostics.model_dump(include={"batches", "samples", "cpu_seconds", "r_hat"})
+        disagreement = check_agreement(check, _ADVICE)
+        update = {
+            "diagnostics": by_lattice.diagnostics.model_copy(update=found | {"cross_check": check}),
+            "scenario": sampled.scenario,
+            "verdict": "unreliable" if disagreement else "imprecise",
+            "warnings": disagreement
+            + by_lattice.warnings
+            + tuple(w for w in sampled.warnings if w.code == "time_limit"),
+        }
+        result = by_lattice.model_copy(update=update)
+        return replace(review, results={self._measure: result if review.done else pending(result)})
+
+    def review(self, summaries: Sequence[Summary], planned: int) -> Review:
+        if not (summaries and summaries[0].readings):
+            return super().review(summaries, planned)
+        first = summaries[0]
+        result = lattice_results(self.request, self._problem.total, first.readings, first.cpu_seconds)[self._measure]
+        if result.verdict == "reliable":
+            return self._review_checks(result, first.readings[self._measure], summaries, planned)
+        return self._review_samples(result, summaries, planned)
+
+    def run(self, rng: np.random.Generator, batch: Batch, basis: Summary | None) -> Summary:
+        if not (basis and basis.readings):
+            return super().run(rng, batch, basis)
+        reading, with_premium = basis.readings[self._measure], self._problem.measure.kind in ("stop_loss", "tvar")
+        way = self._ways(reading)[batch.index - 1]
+        return Summary(witness=witness(rng, self._at_amount(reading), way, reading.tail, with_premium))

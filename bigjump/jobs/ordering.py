@@ -1,0 +1,37 @@
+"""Keeping a job's VaRs and TVaRs from falling as the level rises."""
+
+from collections.abc import Sequence
+from itertools import accumulate
+
+from bigjump.schema.measures import AtLevel
+from bigjump.schema.result import Result
+
+
+def _raised_in_order(results: Sequence[Result]) -> list[Result]:
+    """The true values rise, so each is at least those before it, and at most the top of any interval after it."""
+    intervals = [result.interval or (0.0, 0.0) for result in results]
+    floors = accumulate((result.estimate or 0.0 for result in results), max)
+    ceilings = list(accumulate((high for _, high in reversed(intervals)), min))[::-1]
+    ordered = []
+    for result, (low, high), estimate in zip(results, intervals, map(min, floors, ceilings), strict=True):
+        if estimate != result.estimate and estimate > 0:
+            low = min(low, estimate)
+            moved = {"estimate": estimate, "interval": (low, high), "relative_error": (high - low) / 2 / estimate}
+            result = result.model_copy(update=moved)
+        ordered.append(result)
+    return ordered
+
+
+def in_order(results: Sequence[Result]) -> list[Result]:
+    """Estimates at close levels can cross within their errors."""
+    ordered = list(results)
+    for kind in ("var", "tvar"):
+        levels = {
+            index: result.measure.level
+            for index, result in enumerate(results)
+            if isinstance(result.measure, AtLevel) and result.measure.kind == kind and result.verdict != "unreliable"
+        }
+        rising = sorted(levels, key=levels.__getitem__)
+        for index, result in zip(rising, _raised_in_order([results[index] for index in rising]), strict=True):
+            ordered[index] = result
+    return ordered

@@ -1,0 +1,54 @@
+"""A job is some strands of work. Each is a list of batches, planned a round at a time from the summaries so far."""
+
+from abc import ABC, abstractmethod
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from bigjump.lattice.records import Reading
+from bigjump.sampling import records
+from bigjump.sampling.records import Batch
+from bigjump.sampling.witness import Witness
+from bigjump.schema.request import Request
+from bigjump.schema.result import CurvePoint, Result
+
+
+class Summary(records.Summary):
+    """What is kept of a batch, by any engine."""
+
+    readings: Mapping[int, Reading] = {}
+    """By measure."""
+    left: tuple[int, ...] = ()
+    """The measures that the lattice has yet to answer."""
+    witness: Witness | None = None
+    curve: tuple[CurvePoint, ...] | None = None
+
+
+@dataclass(frozen=True)
+class Review:
+    """Where a strand stands."""
+
+    done: bool
+    fraction: float
+    """A guess at the share of the whole job's work that this strand has done."""
+    batches: Sequence[Batch] = ()
+    """The next round, if one is due."""
+    results: Mapping[int, Result] = field(default_factory=dict)
+    """By measure."""
+    curve: tuple[CurvePoint, ...] | None = None
+    followers: Mapping[int, Summary] = field(default_factory=dict)
+    """Strands that start now that this one is done, each with its first summary."""
+
+
+class Strand(ABC):
+    def __init__(self, request: Request) -> None:
+        self.request = request
+
+    @abstractmethod
+    def review(self, summaries: Sequence[Summary], planned: int) -> Review:
+        """Given the summaries of the first batches, of which `planned` have been planned."""
+
+    @abstractmethod
+    def run(self, rng: np.random.Generator, batch: Batch, basis: Summary | None) -> Summary:
+        """`basis` is the summary of the batch that `batch.basis` names."""

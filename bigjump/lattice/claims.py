@@ -1,0 +1,119 @@
+"""A claim, in the forms that lattices are planned from and filled from."""
+
+import math
+from functools import cached_property
+
+import numpy as np
+
+from bigjump.core.arrays import EPSILON, Floats
+from bigjump.distributions.outline import Outline
+from bigjump.lattice.kernels import claims as kernels
+from bigjump.lattice.kernels.claims import Shape
+from bigjump.lattice.kernels.stencils import ORDER, REACH
+from bigjump.models.random_sum import RandomSum
+
+_QUARTERS = np.array([-1, -0.5, 0, 0.5])
+_MAX_COARSE_CELLS = 2048
+
+
+def survival(shape: Shape, x: Floats) -> Floats:
+    """At points from 0 to the last edge."""
+    out, points = np.empty(x.shape), x.ravel()
+    panels = np.minimum(shape.edges.searchsorted(points, side="right"), len(shape.rows)) - 1
+    kernels.evaluate(shape, panels, points, out.reshape(-1))
+    return out
+
+
+def lattice_tails(shape: Shape, floor: float, cap: float, step: float) -> Floats:
+    """The tails of the lattice claim from `REACH` points below the floor on, less a step down at the floor."""
+    tails = np.zeros(math.ceil((cap - floor) / step) + ORDER)
+    kernels.spread(shape, floor, cap, step, np.empty(kernels.SCRATCH), tails)
+    return tails
+
+
+def lattice_masses(shape: Shape, floor: float, cap: float, step: float) -> tuple[Floats, int]:
+    """The signed masses of a claim that is held at the cap and dropped below the floor, and the first one's point."""
+    masses = -lattice_tails(shape, floor, cap, step)
+    masses[1:] -= masses[:-1].copy()
+    # Added last, so that claims far smaller than a step keep their digits.
+    masses[REACH] += survival(shape, np.array([floor]))[0]
+    return masses, round(floor / step) - REACH
+
+
+class Claims:
+    """The claims of a sum, up to `top`."""
+
+    def __init__(self, total: RandomSum, top: float) -> None:
+        self.total = total
+        self.outline = outline = total.outline if math.isinf(top) else Outline(total.claim, top)
+        self.shape = Shape(outline.edges, outline.lows, np.ones(len(outline.rows)), outline.rows, outline.powers)
+        self.end = float(outline.edges[-1])
+        """No lattice needs to reach further: there are no larger claims, or they are past the top."""
+
+        # The claim moved out to the ends of some cells so as to keep its mean. That can only raise Chernoff's bound.
+        self._points, self._tails = self._coarse_cells()
+        with np.errstate(divide="ignore"):
+            self._log_masses = np.log(np.maximum(np.append(1, self._tails[:-1]) - self._tails, 0))
+
+    def _coarse_cells(self) -> tuple[Floats, Floats]:
+        """Where each starts, and the mean of the survival function over it."""
+        outline = self.outline
+        panels = len(outline.rows)
+        if panels <= _MAX_COARSE_CELLS:
+            integrals = outline.means_beyond(_QUARTERS) * (4, 3, 2, 1)
+            integrals[:, :-1] -= integrals[:, 1:].copy()
+            starts = outline.edges[:-1, None] + outline.widths[:, None] * ((1 + _QUARTERS) / 2)
+            return starts.ravel(), np.where(outline.rows[:, None], integrals, outline.lows[:, None]).ravel()
+        from_the_ends = np.geomspace(1, panels - 1, _MAX_COARSE_CELLS // 4).astype(np.int64)
+        even = np.arange(0, panels, 2 * panels // _MAX_COARSE_CELLS)
+        firsts = np.unique(np.concatenate([even, from_the_ends, panels - from_the_ends]))
+        return outline.edges[firsts], np.add.reduceat(outline.areas, firsts) / np.add.reduceat(outline.widths, firsts)
+
+    def log_moments(self, tilts: Floats, cap: float, low: float = 0.0, high: float = math.inf) -> Floats:
+        """Roughly ln E[exp(tilt · min(Y, cap)); low < Y ≤ high], with the right slope at 0."""
+        out, first, last = np.empty((2, len(tilts))), *self._points.searchsorted((low, min(cap, high))).tolist()
+        at_cap = math.log(max(self._tails[last - 1], 1e-320))
+        if high < cap:  # a band takes in the cells at both its ends
+            at_cap, last = -1e4, last + 1
+        cells = slice(max(first - 1, 0), last)
+        kernels.log_moments(self._points[cells], self._log_masses[cells], at_cap, min(cap, high, self.end), tilts, out)
+        return np.asarray(out[0])
+
+    def rough_tail(self, amount: float) -> float:
+        return float(self._tails[max(self._points.searchsorted(amount) - 1, 0)])
+
+    def amount_above(self, tail: float) -> tuple[float, float]:
+        """A little more than the amount that has this tail, and its own tail."""
+        cell = np.count_nonzero(self._tails > tail) + 1
+        amount = float(self._points[cell]) if cell < len(self._points) else self.end
+        return amount, float(self.total.claim.sf(amount))
+
+    @cached_property
+    def start(self) -> float:
+        """An amount below which claims are too rare for the survival function to show."""
+        return float(self.outline.edges[np.argmax(np.append(self.outline.lows, 0) < 1 - EPSILON)])
+
+    def error(self, tilt: float, cap: float) -> float:
+        """The outline's relative error, over the panels that matter at this tilt."""
+        outline, panels = self.outline, int(self.outline.edges[:-1].searchsorted(cap))
+        logs = np.log(outline.areas[:panels] + 1e-320) + max(tilt, 0) * outline.edges[:panels]
+        weights = np.exp(logs - logs.max())
+        return float((weights * outline.errors[:panels]).sum() / weights.sum())
+
+    @cached_property
+    def jumps(self) -> Floats:
+        """The chance of an atom at the end of each panel."""
+        outline = self.outline
+        if not self.total.has_atoms:
+            return np.zeros(len(outline.rows))
+        falls = outline.lows - np.append(outline.highs[1:], self.total.claim.sf(self.end))
+        return np.where(np.isin(outline.edges[1:], self.total.atoms), np.maximum(falls, 0), 0)
+
+    def atoms_below(self, amount: float) -> tuple[Floats, Floats]:
+        """Their values and their chances."""
+        ends = self.outline.edges[1:]
+        found = (self.jumps > 0) & (ends < amount)
+        return ends[found], self.jumps[found]
+
+    def is_discrete_below(self, amount: float) -> bool:
+        return not self.outline.rows[: self.outline.edges.searchsorted(amount)].any()

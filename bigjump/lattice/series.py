@@ -1,0 +1,64 @@
+"""Ever finer sheets around one focus."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import replace
+
+from bigjump.lattice.claims import Claims
+from bigjump.lattice.combs import Layers
+from bigjump.lattice.corners import MAX_SUMS, Corners
+from bigjump.lattice.planning import MARGIN, Plan, Planner, Wish
+from bigjump.lattice.sheets import BoundSheet, Sheet, SmoothSheet, SteppedSheet
+from bigjump.lattice.units import common_unit
+from bigjump.models.random_sum import TIE
+
+# Totals with a common unit are wanted to their last digits, unless that takes a long window.
+_EXACT, _CHEAPLY_EXACT = 1e-13, 1 << 18
+
+
+def _stepped_plan(claims: Claims, wish: Wish, most_points: int) -> Plan | None:
+    """None unless the claims that matter are all multiples of a unit, and not of too fine a one."""
+    if not (claims.total.has_atoms and claims.is_discrete_below(2 * wish.focus)):
+        return None
+    values = claims.atoms_below(2 * wish.focus)[0]
+    unit = common_unit(values, min(wish.focus, claims.end) / most_points)
+    if unit is None:
+        return None
+    focus = (math.floor(wish.focus * (1 + TIE) / unit) + 0.5) * unit
+    for error, points in ((_EXACT, min(most_points, _CHEAPLY_EXACT)), (wish.error, most_points)):
+        planner = Planner(claims, replace(wish, focus=focus, error=error))
+        if not planner.settled() and (plan := planner.plan(unit, 0)).points <= points:
+            return plan
+    return None
+
+
+def _smooth_plan(claims: Claims, planner: Planner, wish: Wish, least_size: int) -> tuple[Plan, Corners | None]:
+    step, total = planner.natural_step(), claims.total
+    reach = wish.focus + MARGIN * step
+    unit = common_unit(claims.atoms_below(reach)[0], wish.focus / MAX_SUMS) if total.has_atoms else None
+    if unit:
+        step = unit / 2 ** max(math.ceil(math.log2(unit / step)), 0)
+    plan = planner.plan(step, MARGIN, least_size)
+    breaks = total.claim.breaks()
+    whole_claims = plan.floor == 0 and plan.cap >= min(wish.focus + MARGIN * step / 2, claims.end)
+    if not whole_claims or not ((breaks > 0) & (breaks < reach)).any():
+        return plan, None
+    corners = Corners(claims, plan, unit)
+    return plan, corners if len(corners.sums) else None
+
+
+def sheets(claims: Claims, layers: Layers, wish: Wish, least_size: int, most_points: int) -> Iterator[Sheet]:
+    """It ends with a sheet that cannot be bettered, or before one of more than `most_points`."""
+    if plan := _stepped_plan(claims, wish, most_points):
+        yield SteppedSheet(claims, plan)
+        return
+    planner = Planner(claims, wish)
+    if bound := planner.settled():
+        yield BoundSheet(bound, wish.focus)
+        return
+    plan, corners = _smooth_plan(claims, planner, wish, least_size)
+    points, sheet = 2 * plan.points, None
+    while points <= most_points:
+        sheet = sheet.finer() if sheet else SmoothSheet(claims, layers, corners, plan)
+        yield sheet
+        points *= 2

@@ -1,0 +1,111 @@
+"""Ruin and queue delay, in the Pollaczek-Khinchine form: a geometric number of ladder heights."""
+
+from functools import cached_property
+from typing import Annotated, Literal, Self
+
+from pydantic import Field, model_validator
+
+from bigjump.core.arrays import Floats
+from bigjump.core.fields import NUMBER, Scale, refusal
+from bigjump.distributions.composite import Severity
+from bigjump.distributions.frequency import NegativeBinomial, check_expected_count
+from bigjump.distributions.law import Law
+from bigjump.distributions.outline import Outline
+from bigjump.distributions.severity import BaseSeverity
+from bigjump.models.base import BaseModel
+from bigjump.models.payment import payment_of
+from bigjump.models.random_sum import RandomSum
+
+_MEAN_ERROR = 2e-14
+
+
+class _LadderHeight(Law):
+    """The integrated tail of a claim: P(H > x) = E[max(Y - x, 0)] / E[Y]."""
+
+    def __init__(self, claim: Law) -> None:
+        self._claim = claim
+
+    @cached_property
+    def _outline(self) -> Outline:
+        return Outline(self._claim)
+
+    def _sf(self, x: Floats) -> Floats:
+        return self._outline.stop_loss(x) / self._outline.mean
+
+    def support(self) -> tuple[float, float]:
+        return 0.0, self._claim.support()[1]
+
+    def tail_index(self) -> float:
+        return self._claim.tail_index() - 1
+
+    def breaks(self) -> Floats:
+        return self._claim.breaks()
+
+
+def _ladder(severity: BaseSeverity, mean_steps: float, error: float = 0.0) -> RandomSum:
+    payment = payment_of(severity)
+    if payment.chance == 0:
+        return RandomSum(NegativeBinomial(mean=0, size=1), payment)
+    return RandomSum(NegativeBinomial(mean=mean_steps, size=1), _LadderHeight(payment), error)
+
+
+class Ruin(BaseModel):
+    """S is the largest deficit of a Cramér-Lundberg surplus, so P(S > u) is the chance of ruin from capital u."""
+
+    kind: Literal["ruin"] = "ruin"
+    severity: Severity
+    """The size of one claim."""
+    loading: Annotated[float, Field(le=1e12, json_schema_extra={"exclusiveMinimum": 0}), NUMBER]
+    """Premiums are (1 + loading) times the expected claims."""
+
+    @model_validator(mode="after")
+    def _ruin_is_uncertain(self) -> Self:
+        if self.loading <= 0:
+            raise refusal("The loading must be above 0: otherwise ruin is certain from any capital.", "loading")
+        if self.tail_index() <= 0:
+            detail = "The mean claim is infinite, so no premium covers it. Use a tail index above 1, or a limit."
+            raise refusal(detail, "severity")
+        check_expected_count(1 / self.loading, "loading")
+        return self
+
+    def as_sum(self) -> RandomSum:
+        return _ladder(self.severity, 1 / self.loading)
+
+    def tail_index(self) -> float:
+        return payment_of(self.severity).tail_index() - 1
+
+
+class Queue(BaseModel):
+    """S is the stationary waiting time of an M/G/1 queue."""
+
+    kind: Literal["queue"] = "queue"
+    service_time: Severity
+    """The time to serve one customer."""
+    arrival_rate: Scale
+    """Customers in a unit of time."""
+
+    @model_validator(mode="after")
+    def _is_stable(self) -> Self:
+        if self.tail_index() <= 0:
+            detail = "The mean service time is infinite, so utilisation is too. Use a tail index above 1, or a limit."
+            raise refusal(detail, "service_time")
+        busy = self.utilisation()
+        if busy >= 1 - 1e-9:  # the mean is a numerical integral
+            detail = (
+                f"Utilisation (arrival rate times mean service time) is {busy:.6g}; the queue settles only below 1."
+            )
+            raise refusal(detail, "arrival_rate")
+        check_expected_count(busy / (1 - busy), "arrival_rate")
+        return self
+
+    def utilisation(self) -> float:
+        """The share of the time that the server is busy."""
+        payment = payment_of(self.service_time)
+        return self.arrival_rate * payment.chance * Outline(payment).mean if payment.chance else 0.0
+
+    def as_sum(self) -> RandomSum:
+        busy = self.utilisation()
+        return _ladder(self.service_time, busy / (1 - busy), _MEAN_ERROR / (1 - busy))
+
+    def tail_index(self) -> float:
+        return payment_of(self.service_time).tail_index() - 1

@@ -1,0 +1,105 @@
+"""A short sampled estimate at one threshold, to check a number found by other means, and to show its event."""
+
+from typing import Literal
+
+import numpy as np
+
+from bigjump.core.records import Record
+from bigjump.sampling import chains
+from bigjump.sampling.diagnostics import pool_chains, split_evenly
+from bigjump.sampling.kernels.gibbs import Target
+from bigjump.sampling.methods.base import Finding
+from bigjump.sampling.methods.curve import Curve
+from bigjump.sampling.methods.reciprocal import invert_mean
+from bigjump.sampling.problem import Problem
+from bigjump.sampling.records import Chain
+from bigjump.sampling.tilting.pilot import FULL, LIGHT, STAGE_WORK, run_pilot
+from bigjump.sampling.tilting.sampler import Sampler
+from bigjump.schema.result import Scenario
+
+Way = Literal["chains", "light tilts", "full tilts"]
+_CHAINS, _BLOCKS = 8, 128
+_CHAIN_WORK = 1e6
+_MOST_SWEEPS = 4096
+
+
+class Witness(Record):
+    """A finding is left out if its own checks failed."""
+
+    method: str
+    tail: Finding | None = None
+    premium: Finding | None = None
+    scenario: Scenario | None = None
+    samples: int = 0
+    r_hat: float | None = None
+
+
+def _sound(finding: Finding) -> Finding | None:
+    return None if finding.failures or not finding.estimate else finding
+
+
+def _sweeps(problem: Problem) -> int:
+    return min(int(_CHAIN_WORK / _CHAINS / (problem.count.expected() + 4)), _MOST_SWEEPS)
+
+
+def chains_can_tell(problem: Problem, probability: float) -> bool:
+    """Whether the paper's estimator would have the hits, given roughly the event's probability."""
+    share = problem.total.p_max(problem.threshold) / probability
+    return share >= 0.2 and share * _sweeps(problem) >= _BLOCKS / 2
+
+
+def _run(rng: np.random.Generator, problem: Problem, target: Target) -> tuple[list[Chain], Scenario]:
+    blocks, count = split_evenly(_sweeps(problem), _BLOCKS), round(problem.count.expected())
+    sweeps, summaries, runs = np.append(max(blocks.sum() // 8, 32), blocks), [], []
+    for chain in range(_CHAINS):
+        if chain % 2:
+            start = chains.equal_claims(target, chains.feasible_count(problem, target, count + 1))
+        else:
+            start = chains.one_big_claim(target, chains.feasible_count(problem, target, count))
+        runs.append(chains.run(rng, target, start, sweeps)[1:])
+        summaries.append(chains.summarise(blocks, runs[-1], chain % 2))
+    return summaries, chains.scenario(np.concatenate(runs))
+
+
+def _by_chains(rng: np.random.Generator, problem: Problem, probability: float, with_premium: bool) -> Witness:
+    threshold, confidence = problem.threshold, problem.request.confidence
+    target = chains.make_target(problem, threshold, probability, by_excess=False)
+    if target is None:
+        return Witness(method="gibbs")
+    summaries, scenario = _run(rng, problem, target)
+    pooled, premium = pool_chains(summaries), None
+    if with_premium:
+        weighted = pool_chains(_run(rng, problem, target._replace(weigh_by_excess=True))[0])
+        premium = _sound(invert_mean(weighted, problem.excess_of_claims(threshold), confidence, "", ""))
+    tail = _sound(invert_mean(pooled, problem.total.p_max(threshold), confidence, "", ""))
+    return Witness(
+        method="gibbs", tail=tail, premium=premium, scenario=scenario, samples=pooled.sweeps, r_hat=pooled.r_hat
+    )
+
+
+def _by_tilts(rng: np.random.Generator, problem: Problem, with_premium: bool, light: bool) -> Witness:
+    stop_losses = [False, True] if with_premium else [False]
+    pilot = run_pilot(rng, problem, problem.threshold, stop_losses, LIGHT if light else FULL)
+    if pilot.guide is None:
+        return Witness(method="guided")
+    most, work = (4096, STAGE_WORK / 10) if light else (65536, 4 * STAGE_WORK)
+    samples = int(np.clip(work / pilot.guide.work, 128, most))
+    tallies = [Sampler(problem, pilot.guide).sample(rng, samples, pilot.grid)]
+    tail, *premium = (
+        _sound(Curve.of(pilot, tallies, which, problem.request.confidence).at(0)) for which in range(len(stop_losses))
+    )
+    return Witness(
+        method="guided",
+        tail=tail,
+        premium=premium[0] if premium else None,
+        scenario=pilot.scenario,
+        samples=samples,
+        r_hat=pool_chains(pilot.chains).r_hat if pilot.chains else None,
+    )
+
+
+def witness(rng: np.random.Generator, problem: Problem, way: Way, probability: float, with_premium: bool) -> Witness:
+    """The problem's measure is a tail probability, which is roughly `probability`. That only sizes a table."""
+    if way == "chains":
+        return _by_chains(rng, problem, probability, with_premium)
+    return _by_tilts(rng, problem, with_premium, light=way == "light tilts")

@@ -1,0 +1,57 @@
+"""The results that any engine may come to: an exact value, a value beyond the floats, or none."""
+
+from bigjump.schema.measures import Measure, StopLoss
+from bigjump.schema.result import Caution, Diagnostics, Result
+
+UNDERFLOW = 1e-300
+UNDERFLOW_WARNING = Caution(
+    code="underflow", message="The value is above 0, but below what a floating-point number can hold."
+)
+OVERFLOW_WARNING = Caution(
+    code="overflow", message="The value is above 1e240, too large to work with. Use a lower level, or a limit."
+)
+UNFINISHED_WARNING = Caution(
+    code="unfinished", message="This is only what had been found so far, not the final result."
+)
+
+
+def no_estimate(measure: Measure, method: str, warning: Caution, diagnostics: Diagnostics) -> Result:
+    return Result(
+        measure=measure,
+        method=method,
+        estimate=None,
+        standard_error=None,
+        interval=None,
+        relative_error=None,
+        verdict="unreliable",
+        warnings=(warning,),
+        diagnostics=diagnostics,
+        scenario=None,
+    )
+
+
+def exact(measure: Measure, value: float, diagnostics: Diagnostics) -> Result:
+    return Result(
+        measure=measure,
+        method="exact",
+        estimate=value,
+        standard_error=0.0,
+        interval=(value, value),
+        relative_error=0.0,
+        verdict="reliable",
+        warnings=(),
+        diagnostics=diagnostics,
+        scenario=None,
+    )
+
+
+def underflow(measure: Measure, method: str, diagnostics: Diagnostics) -> Result:
+    # A premium is a probability times an amount.
+    bound = UNDERFLOW * (max(measure.threshold, 1) if isinstance(measure, StopLoss) else 1)
+    known = {"estimate": 0.0, "interval": (0.0, bound), "verdict": "reliable"}
+    return no_estimate(measure, method, UNDERFLOW_WARNING, diagnostics).model_copy(update=known)
+
+
+def unstarted(measure: Measure, method: str) -> Result:
+    """Stands in for a measure that has not been looked at yet."""
+    return no_estimate(measure, method, UNFINISHED_WARNING, Diagnostics())
