@@ -2,6 +2,9 @@
 
 import os
 import platform
+import statistics
+import time
+import tracemalloc
 from pathlib import Path
 
 
@@ -13,6 +16,25 @@ def table(title, headings, rows):
 
 def short(number, digits=2):
     return f"{number:.{digits - 1}e}".replace("e-0", "e-").replace("e+0", "e")
+
+
+def seconds(action):
+    started = time.thread_time()
+    action()
+    return time.thread_time() - started
+
+
+def ratio(first, second, repeats=9):
+    """Timed in turns, so that a machine whose speed drifts slows both alike."""
+    return statistics.median(seconds(first) / seconds(second) for _ in range(repeats))
+
+
+def peak_megabytes(action):
+    tracemalloc.start()
+    action()
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return f"{peak / 1e6:.1f}"
 
 
 def machine():

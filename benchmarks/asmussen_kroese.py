@@ -1,4 +1,4 @@
-"""CPU time to a relative error of 1e-4, beside the estimator of Asmussen and Kroese in vectorised NumPy."""
+"""`guided`'s CPU time to a relative error of 1e-4, beside the estimator of Asmussen and Kroese in NumPy."""
 
 import statistics
 import time
@@ -8,7 +8,7 @@ from scipy import special
 
 import bigjump
 from benchmarks import short, table
-from bigjump.sampling.problem import _terms
+from bigjump.models.base import sum_of
 from tests.truth.cases import MODELS, PAPER, holds_for, run
 
 TARGET, MEASURED_SECONDS, CLAIMS_AT_ONCE = 1e-4, 3, 200_000
@@ -67,9 +67,9 @@ def projected_seconds(case, size_biased):
 
 def our_seconds(case):
     """From nothing: tables, pilot, sampling and merging. Beyond a few seconds, the sampling is projected."""
-    _terms.cache_clear()
+    sum_of.cache_clear()
     started = time.thread_time()
-    result = run(case, relative_error=TARGET, max_cpu_seconds=MEASURED_SECONDS)
+    result = run(case, method="guided", relative_error=TARGET, max_cpu_seconds=MEASURED_SECONDS)
     assert holds_for(case, result), case["id"]
     return (time.thread_time() - started) * max(result.relative_error / TARGET, 1) ** 2
 
@@ -96,7 +96,7 @@ def report():
                     short(better) if better else "–",
                 )
 
-    table("Seconds to 1e-4", ["Case", "bigjump", "Asmussen–Kroese", "Ratio", "With a size-biased count"], rows())
+    table("Seconds to 1e-4", ["Case", "`guided`", "Asmussen–Kroese", "Ratio", "With a size-biased count"], rows())
     for name, values in (("Plain", ratios), ("Size-biased", stricter)):
         mean = statistics.geometric_mean(values)
         print(f"\n{name}: geometric mean {mean:.0f}×, least {min(values):.1f}×, {len(values)} cases")

@@ -1,4 +1,4 @@
-"""How often 95% intervals hold the true value, over many seeds of every reference case."""
+"""How often the guided method's 95% intervals hold the true value, over many seeds of every reference case."""
 
 import argparse
 from multiprocessing import Pool
@@ -10,7 +10,10 @@ from tests.truth.cases import MEASURES, MODELS, PAPER, holds_for, run
 
 def study(case, options):
     """The counts of sampled, covering, and wrong or not reliable results."""
-    results = [run(case, seed=seed + 1, relative_error=options.relative_error) for seed in range(options.seeds)]
+    results = [
+        run(case, method="guided", seed=seed + 1, relative_error=options.relative_error)
+        for seed in range(options.seeds)
+    ]
     sampled = [result for result in results if result.method != "exact"]
     covering = sum(holds_for(case, result, stretch=1) for result in sampled)
     return len(sampled), covering, sum(r.verdict != "reliable" or not holds_for(case, r) for r in results)

@@ -1,13 +1,10 @@
 """The cost of a claim beside NumPy's, and how time and memory grow."""
 
-import statistics
-import time
-import tracemalloc
 from functools import partial
 
 import numpy as np
 
-from benchmarks import table
+from benchmarks import peak_megabytes, ratio, table
 from bigjump import Request
 from bigjump.jobs import steps
 from bigjump.sampling.records import Batch
@@ -27,17 +24,6 @@ FAMILIES = {
 COUNTS = [("fixed", 5), ("fixed", 20), ("fixed", 100), ("poisson", 20), ("poisson", 100)]
 
 
-def seconds(action):
-    started = time.thread_time()
-    action()
-    return time.thread_time() - started
-
-
-def ratio(first, second, repeats=9):
-    """Timed in turns, so that a machine whose speed drifts slows both alike."""
-    return statistics.median(seconds(first) / seconds(second) for _ in range(repeats))
-
-
 def sampler(method, family, count, n):
     """A function that runs a whole batch of so many samples, and the claims drawn for each sample."""
     severity, _, threshold = FAMILIES[family]
@@ -45,7 +31,7 @@ def sampler(method, family, count, n):
     request = Request(
         model=model, measures=[{"kind": "tail_probability", "threshold": threshold(n)}], method=method, seed=1
     )
-    basis = steps.run(request, 0, steps.plan(request, 0, [])[0], None)
+    basis = steps.run(request, 0, steps.review(request, 0, []).batches[0], None)
     claims = basis.pilot.mean_count * (1.1 if method == "gibbs" else 1)  # a chain's burn-in adds a tenth
     return lambda samples: steps.run(request, 0, Batch(index=1, samples=samples), basis), claims
 
@@ -59,14 +45,6 @@ def cost_row(family, count, n):
         for draw in (FAMILIES[family][1], RNG.random):
             cells.append(ratio(ours, lambda draw=draw: [len(draw(DRAWS)) for _ in range(10)]) * 10 * DRAWS / CLAIMS)
     return family, f"{count} {n}", *(f"{cell:.2f}" if cell < 1.5 else f"{cell:.1f}" for cell in cells)
-
-
-def peak_megabytes(action):
-    tracemalloc.start()
-    action()
-    peak = tracemalloc.get_traced_memory()[1]
-    tracemalloc.stop()
-    return f"{peak / 1e6:.1f}"
 
 
 def growth_row(method):

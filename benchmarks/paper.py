@@ -3,8 +3,7 @@
 from matplotlib.figure import Figure
 
 from benchmarks import machine, short, table
-from bigjump.jobs import steps
-from bigjump.jobs.library import summarise
+from bigjump.jobs.library import reviews
 from bigjump.jobs.warm_up import warm_up
 from bigjump.schema.request import Request
 from tests.stack import ROOT
@@ -17,8 +16,8 @@ FIGURE = ROOT / "docs" / "images" / "convergence.png"
 def cell(case, method):
     budget = {name: case["paper"][name] for name in ("batches", "batch_size")}
     request = Request(model=case["model"], measures=[case["measure"]], method=method, seed=1, **budget)
-    summaries = summarise(request, 0)
-    result = steps.merge(request, 0, summaries, finished=True)
+    summaries = []
+    result = list(reviews(request, 0, summaries))[-1].results[0]
     if result.estimate is None:
         return "no hits"
     assert result.verdict == "unreliable" or holds_for(case, result), (case["id"], method)

@@ -2,6 +2,7 @@
 
 import logging
 import math
+import statistics
 import time
 import warnings
 from functools import partial
@@ -13,8 +14,8 @@ import numpy as np
 import openturns as ot
 from scipy import special, stats
 
-from benchmarks import short, table
-from bigjump.sampling.problem import _terms
+from benchmarks import ratio, short, table
+from bigjump.models.base import sum_of
 from tests.truth.cases import CASES, PAPER, run
 from tests.truth.lattice import frozen
 
@@ -48,8 +49,8 @@ def bucket_size(threshold, severity, buckets=BUCKETS):
 
 
 def ours(case, tuned):
-    _terms.cache_clear()
-    result = run(case, relative_error=1e-4, max_cpu_seconds=2) if tuned else run(case)
+    sum_of.cache_clear()
+    result = run(case, method="lattice", relative_error=1e-6) if tuned else run(case)
     return result.estimate, result.interval
 
 
@@ -131,7 +132,7 @@ def cell(tool, case, tuned):
         return "not run"
     slack = case["value"] * case["value_error"]
     mark = "" if interval is None else " ✓" if interval[0] - slack <= case["value"] <= interval[1] + slack else " ✗"
-    return f"{short(abs(estimate / case['value'] - 1), 1)}, {time.perf_counter() - started:.2f} s{mark}"
+    return f"{short(abs(estimate / case['value'] - 1), 1)}, {time.perf_counter() - started:.3f} s{mark}"
 
 
 def row(name, tuned):
@@ -139,10 +140,27 @@ def row(name, tuned):
     return f"`{name}`", short(CASES[name]["value"], 1), *cells
 
 
+def race():
+    """The lattice at 1e-6 against tuned aggregate, timed in turns, each from the request to the number."""
+    rows = []
+    for name in NAMES:
+        case = CASES[name]
+        with warnings.catch_warnings(action="ignore"):
+            faster = ratio(partial(by_aggregate, case, True), partial(ours, case, True), 7)
+            errors = [abs(tool(case, True)[0] / case["value"] - 1) for tool in (ours, by_aggregate)]
+        rows.append((f"`{name}`", faster, *errors, case["value_error"]))
+    headings = ["Case", "Times faster", "Its error", "aggregate's", "The reference's own"]
+    cells = ((name, f"{faster:.1f}", *(short(error, 1) for error in errors)) for name, faster, *errors in rows)
+    table(f"The lattice against tuned aggregate {version('aggregate')}", headings, cells)
+    ratios = [row[1] for row in rows]
+    print(f"\nGeometric mean {statistics.geometric_mean(ratios):.1f}×, least {min(ratios):.1f}×")
+
+
 def report():
     logging.disable(logging.CRITICAL)
     ot.Log.Show(ot.Log.NONE)
     row(NAMES[0], tuned=True)  # so that no tool's first call is timed
+    race()
     headings = [
         "Case",
         "True value",

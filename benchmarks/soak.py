@@ -12,13 +12,15 @@ import httpx
 
 import bigjump
 from tests.faults import FAULTS
-from tests.stack import EXAMPLE, Service, eventually
+from tests.stack import ENDLESS, EXAMPLE, Service, eventually
 from tests.truth.cases import numbers
 
 
 def request_for(number):
-    kinds = [{"method": "gibbs", "batches": 3, "batch_size": 2_000_000}, {"relative_error": 5e-5}]
-    kinds.append({"measures": [{"kind": "tvar", "level": 0.999}, {"kind": "stop_loss", "threshold": 50}]})
+    kinds = [{"method": "gibbs", "batches": 3, "batch_size": 2_000_000}, {"method": "guided", "relative_error": 5e-5}]
+    kinds.append(
+        {"measures": [{"kind": "tvar", "level": 0.999}, {"kind": "stop_loss", "threshold": 50}], "curve": True}
+    )
     return EXAMPLE | kinds[number % 3] | {"seed": number % 30}
 
 
@@ -42,7 +44,7 @@ def batches_done(client):
 def soak(service, jobs, faults, rng):
     client, ids, pauses = service.client, [], defaultdict(list)
     # An endless job makes sure that every fault meets work in progress, and shows when work resumes.
-    background = client.submit(EXAMPLE | {"relative_error": 1e-12, "max_cpu_seconds": 3600})
+    background = client.submit(ENDLESS | {"max_cpu_seconds": 3600})
     for step in range(faults):
         ids += [submit(client, number) for number in range(len(ids), (step + 1) * jobs // faults)]
         time.sleep(rng.uniform(0, 0.6))

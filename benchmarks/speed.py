@@ -1,4 +1,4 @@
-"""Every speed figure in one run: kernels, time to a precision, the service, and the peers."""
+"""Every speed figure in one run: the lattice, the kernels, time to a precision, the service, and the peers."""
 
 import argparse
 import importlib
@@ -6,7 +6,7 @@ import importlib
 from benchmarks import machine
 from bigjump.jobs.warm_up import warm_up
 
-PARTS = ["kernels", "asmussen_kroese", "serving", "peers"]
+PARTS = ["lattice", "kernels", "asmussen_kroese", "serving", "peers"]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

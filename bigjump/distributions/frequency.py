@@ -301,9 +301,9 @@ class _Listed(Count):
         return log_sum(self._log_powers(log_m)[1])
 
     def _tilted(self, log_m: float) -> tuple[int, Floats]:
-        """The tilted chances of the counts that matter, falling to the first number."""
+        """The least count that matters, and the tilted chances from the greatest down to it."""
         counts, logs = self._log_powers(np.array(log_m))
-        chances = np.bincount(counts, np.exp(logs - log_sum(logs)))
+        chances = np.bincount(counts, np.exp(logs - log_sum(logs))).astype(np.float64)
         # Where few totals matter, a count of 1e-100 may be all of them, so only those that underflow are left out.
         least, most = np.flatnonzero(chances)[[0, -1]]
         return int(least), chances[least : most + 1][::-1]

@@ -17,11 +17,12 @@ _TOLERANCE = 3e-13
 _MAX_FALL = 4.0
 """How far ln sf may fall within a panel, so that its relative accuracy holds at both ends."""
 _MAX_PASSES = 16
+_AT_ONCE = 2048
 _MAX_NEW_PANELS = 100_000
 
 # The nodes include both ends, so a monotone function cannot hide a step from them.
 _NODES = -np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1)).T
+_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1)).T.astype(np.float64)
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - 1 - k)) for k in range(TERMS)])
 # From the powers of a polynomial to those of its mean over [u, 1].
 _TO_MEANS = np.tril(np.ones((TERMS, TERMS))) / np.arange(1, TERMS + 1)[:, None]
@@ -35,15 +36,15 @@ def _times(rows: Floats, matrix: Floats) -> Floats:
 def reach(law: Law, tail: float) -> float:
     """An amount that is exceeded with at most this chance, and is at most 16 times the least such amount."""
     amounts = np.ldexp(1.0, _POWERS)
-    return float(amounts[min(np.count_nonzero(law.sf(amounts) > tail), len(amounts) - 1)])
+    return float(amounts[min(int(np.count_nonzero(law.sf(amounts) > tail)), len(amounts) - 1)])
 
 
 def _first_edges(law: Law, top: float) -> Floats:
     """0, the breaks, and powers of two over the range where the survival function moves."""
     powers = _POWERS[: np.searchsorted(_POWERS, math.log2(top)) + 1]
     tails = law.sf(np.ldexp(1.0, powers))
-    first = max(np.count_nonzero(tails >= 1 - EPSILON) - 1, 0)
-    last = min(np.count_nonzero(tails > TINY), len(powers) - 1)
+    first = max(int(np.count_nonzero(tails >= 1 - EPSILON)) - 1, 0)
+    last = min(int(np.count_nonzero(tails > TINY)), len(powers) - 1)
     end = min(math.ldexp(1.0, int(powers[last])), law.support()[1], top)
     stride = 0.5 if last - first < 32 else 1  # half octaves mostly fit at once, and a pass costs more than a panel
     edges = np.concatenate([[0.0, end], np.exp2(np.arange(powers[first], powers[last], stride)), law.breaks()])
@@ -52,6 +53,9 @@ def _first_edges(law: Law, top: float) -> Floats:
 
 def _fit(sf: Callable[[Floats], Floats], starts: Floats, ends: Floats, lows: Floats) -> tuple[Floats, Floats]:
     """Chebyshev series for sf less its value at each panel's end, and their errors."""
+    if len(starts) > _AT_ONCE:
+        parts = [_fit(sf, *part) for part in np.array_split([starts, ends, lows], len(starts) // _AT_ONCE + 1, axis=1)]
+        return np.concatenate([series for series, _ in parts]), np.concatenate([errors for _, errors in parts])
     x = np.minimum(starts[:, None] + (ends - starts)[:, None] * ((1 + _NODES) / 2), np.nextafter(ends, 0)[:, None])
     series = _times(sf(x) - lows[:, None], _TO_CHEBYSHEV)
     return series, np.abs(series[:, -1]) + np.abs(series[:, -2])

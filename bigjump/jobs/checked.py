@@ -84,7 +84,10 @@ class Checked(Sampled):
         if seen:
             effective = seen.tail.effective_sample_size if seen.tail else None
             found |= {"samples": seen.samples, "r_hat": seen.r_hat, "effective_sample_size": effective}
-        update = {"diagnostics": result.diagnostics.model_copy(update=found), "scenario": seen and seen.scenario}
+        update: dict[str, object] = {
+            "diagnostics": result.diagnostics.model_copy(update=found),
+            "scenario": seen and seen.scenario,
+        }
         if disagreement := check_agreement(check, _ADVICE):
             update |= {"verdict": "unreliable", "warnings": disagreement}
         return Review(True, 1 / len(self.request.measures), results={self._measure: result.model_copy(update=update)})

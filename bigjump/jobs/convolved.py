@@ -7,6 +7,7 @@ import numpy as np
 from bigjump.formulas import Formulas
 from bigjump.jobs.strand import Review, Strand, Summary
 from bigjump.lattice.curve import exceedance_curve
+from bigjump.lattice.records import Reading
 from bigjump.lattice.results import lattice_results
 from bigjump.lattice.solver import Solver
 from bigjump.models.base import sum_of
@@ -61,7 +62,10 @@ class Convolved(Strand):
         questions = [request.measures[index].question() for index in batch.measures]
         # Sampling may yet be needed, and gets the other half of the time.
         seconds = request.max_cpu_seconds / (2 if request.method == "auto" and request.can_sample() else 1)
-        solver, readings = Solver(sum_of(request.model), questions, request.relative_error, seconds), {}
+        solver, readings = (
+            Solver(sum_of(request.model), questions, request.relative_error, seconds),
+            dict[int, Reading](),
+        )
         while not solver.finished and solver.work < _BATCH_POINTS:
             readings |= {batch.measures[position]: reading for position, reading in solver.answer_next().items()}
         return Summary(readings=readings, left=tuple(index for index in batch.measures if index not in readings))

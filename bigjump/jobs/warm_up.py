@@ -11,4 +11,6 @@ def warm_up() -> None:
     estimate({"model": model, "measures": [premium], "method": "gibbs"} | budget)
     estimate({"model": model, "measures": [probability], "method": "crude"} | budget)
     estimate({"model": power_tail, "measures": [probability], "method": "importance"} | budget)
+    two_claims = power_tail | {"frequency": {"family": "fixed", "n": 2}}
+    estimate({"model": two_claims, "measures": [probability], "method": "gibbs"} | budget | {"batch_size": 600_000})
     estimate({"model": model, "measures": [probability], "method": "lattice", "max_cpu_seconds": 1e6})

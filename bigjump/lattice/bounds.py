@@ -68,7 +68,9 @@ class Bounds:
         assert seen
         return seen
 
-    def shortest_window(self, rounding: Floats | float, wrap: float, least: float) -> tuple[float, float, tuple[int, int]]:
+    def shortest_window(
+        self, rounding: Floats | float, wrap: float, least: float
+    ) -> tuple[float, float, tuple[int, int]]:
         """A tilt whose bound is at most `rounding`, a window that keeps what wraps under `wrap`, and who says so."""
         tilts, values = self.tilts, self.values
         able = np.flatnonzero((values <= rounding) & (tilts != 0))

@@ -71,7 +71,8 @@ class Claims:
 
     def log_moments(self, tilts: Floats, cap: float, low: float = 0.0, high: float = math.inf) -> Floats:
         """Roughly ln E[exp(tilt · min(Y, cap)); low < Y ≤ high], with the right slope at 0."""
-        out, first, last = np.empty((2, len(tilts))), *self._points.searchsorted((low, min(cap, high))).tolist()
+        out = np.empty((2, len(tilts)))
+        first, last = map(int, self._points.searchsorted((low, min(cap, high))))
         at_cap = math.log(max(self._tails[last - 1], 1e-320))
         if high < cap:  # a band takes in the cells at both its ends
             at_cap, last = -1e4, last + 1
@@ -80,7 +81,7 @@ class Claims:
         return np.asarray(out[0])
 
     def rough_tail(self, amount: float) -> float:
-        return float(self._tails[max(self._points.searchsorted(amount) - 1, 0)])
+        return float(self._tails[max(int(self._points.searchsorted(amount)) - 1, 0)])
 
     def amount_above(self, tail: float) -> tuple[float, float]:
         """A little more than the amount that has this tail, and its own tail."""

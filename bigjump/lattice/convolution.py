@@ -63,7 +63,7 @@ class _Part:
     def rounding(self, what: int, positions: Floats) -> Floats:
         """As if the rounding at every frequency fell the same way."""
         scale = np.exp(self._log_scale - self._rate * (positions - what) + abs(self._rate))
-        return self._rounding * self._sequence(what)[1] * scale
+        return np.asarray(self._rounding * self._sequence(what)[1] * scale)
 
 
 class Convolution:
@@ -88,4 +88,4 @@ class Convolution:
         return values * self.step if what == PREMIUM else values
 
     def rounding(self, what: int, x: Floats) -> Floats:
-        return _added([part.rounding(what, x / self.step) for part in self._parts], x) * self.step**what
+        return _added([part.rounding(what, x / self.step) * self.step**what for part in self._parts], x)

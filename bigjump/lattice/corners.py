@@ -17,8 +17,8 @@ from bigjump.models.random_sum import TIE
 
 MAX_SUMS = 128
 """The most multiples of the atoms' unit that may lie below the focus."""
-_POINTS = np.fft.fftfreq(4 * ORDER, 1 / (4 * ORDER))
-_UNIT_MASS = 1.0 * (_POINTS < 0), np.maximum(-_POINTS - 1, 0)
+_POINTS = np.roll(np.arange(-2 * ORDER, 2 * ORDER, dtype=np.float64), 2 * ORDER)
+_UNIT_MASS = np.where(_POINTS < 0, 1.0, 0.0), np.maximum(-_POINTS - 1, 0)
 """The tail sums of a mass at point 0, once and twice over."""
 
 
@@ -41,7 +41,7 @@ class Corners:
             power = np.convolve(power, atom)[:size]
         all_atoms[0] = count.chance_of_none()
         multiples = np.flatnonzero(all_atoms + all_but_one)
-        self.sums = whole_units(1.0 * multiples, unit or 1)
+        self.sums = whole_units(multiples.astype(np.float64), unit or 1)
         self._all_atoms, self._all_but_one = all_atoms[multiples, None], all_but_one[multiples, None]
 
         taken = np.where(claims.outline.edges[1:] < (reach if unit else 0), claims.jumps, 0)
@@ -69,7 +69,9 @@ class Corners:
         near = np.minimum(np.maximum(beyond / step, -ORDER), ORDER)
         jumps = interpolate(_UNIT_MASS[what], SMOOTH[what], near)
         if what == PREMIUM:
-            return np.asarray(((step * jumps + np.maximum(-beyond - ORDER * step, 0)) * self._all_atoms).sum(axis=0).reshape(x.shape))
+            return np.asarray(
+                ((step * jumps + np.maximum(-beyond - ORDER * step, 0)) * self._all_atoms).sum(axis=0).reshape(x.shape)
+            )
         kinks = interpolate(rest, SMOOTH[TAIL], np.minimum(np.maximum(beyond / step, -ORDER), self._cap / step + ORDER))
         return np.asarray((jumps * self._all_atoms + kinks * self._all_but_one).sum(axis=0).reshape(x.shape))
 

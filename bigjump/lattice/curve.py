@@ -45,7 +45,9 @@ def exceedance_curve(
     if any_claim < 1e-290:
         return (CurvePoint(threshold=0.0, probability=any_claim, interval=(any_claim, any_claim)),)
     at_thresholds = [Question("tail_probability", each.threshold) for each in questions if not each.at_level]
-    rare = [answer[1] for answer in _answers(total, at_thresholds, _LOOSEST, deadline) if answer and answer[2] > 0]
+    rare = [
+        0.99 * max(each[0], 0) for each in _answers(total, at_thresholds, _LOOSEST, deadline) if each and each[2] > 0
+    ]
     rarest = min(any_claim / 10, *rare, *(each.tail for each in questions if each.at_level), 1.0)
     tails = _BODY * any_claim, max(rarest / _BEYOND, 100 * UNDERFLOW)
     first, last = _answers(total, [Question("var", tail=tail, level=1 - tail) for tail in tails], _LOOSEST, deadline)

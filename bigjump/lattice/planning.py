@@ -141,7 +141,8 @@ class Planner:
         least = claims.total.claim.support()[0]
         origin = max(math.floor(least / step) - 1, 0) * step if wish.lower or least > cap / 2 else 0.0
         choices = [
-            band.bounds.shortest_window(rounding - self._blur(band.bounds.tilts, origin, cap), wrap, _LEAST_SIZE * step) for band in bands
+            band.bounds.shortest_window(rounding - self._blur(band.bounds.tilts, origin, cap), wrap, _LEAST_SIZE * step)
+            for band in bands
         ]
         while max(length for _, length, _ in choices) < step * least_size / 2:
             step /= 2

@@ -53,7 +53,8 @@ def _premiums(total: RandomSum, sheet: Sheet, x: Floats) -> tuple[Floats, Floats
     if sheet.tilt < 0:
         known, size = total.mean - x, total.mean
     else:  # what holding the claims at the cap took off
-        known = size = total.count.expected() * total.outline.stop_loss(np.array(sheet.cap))
+        size = total.count.expected() * float(total.outline.stop_loss(np.array(sheet.cap)))
+        known = np.full(len(x), size)
     of_known = (1e-12 + 2 * total.count_error) * size
     return values + known, errors + of_known, stuck + of_known
 
@@ -83,7 +84,7 @@ def _smooth_roots(sheet: Sheet, targets: Floats, ends: Floats, misses: Floats, e
         again = np.where((up == went_up) & (step > 0), 0.5, 1)
         low, above = np.where(up, x, low), np.where(up, miss, above * again)
         high, below, went_up = np.where(up, high, x), np.where(up, below * again, miss), up
-    return np.where(ends[0] >= ends[1] * _BESIDE_A_JUMP, ends[1], x)
+    return np.asarray(np.where(ends[0] >= ends[1] * _BESIDE_A_JUMP, ends[1], x))
 
 
 def _smooth_quantiles(
@@ -135,7 +136,10 @@ def _at_levels(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
         scan = np.unique(np.concatenate([scan, jumps, jumps * _BESIDE_A_JUMP]))
     tails, errors, stuck, _ = sheet.read(TAIL, scan)
     if sheet.is_stepped:
-        is_past, is_short = _is_under(tails, errors, targets[:, None], 1), ~_is_under(tails, errors, targets[:, None], -1)
+        is_past, is_short = (
+            _is_under(tails, errors, targets[:, None], 1),
+            ~_is_under(tails, errors, targets[:, None], -1),
+        )
     else:
         is_past, is_short = tails + errors <= targets[:, None], tails - errors > targets[:, None]
     reaches_end = sheet.is_stepped and sheet.high + sheet.step > total.greatest

@@ -88,7 +88,9 @@ class _PlannedSheet(Sheet):
         shift = plan.claim_error + total.count_error + _CLAIM_ERROR + EPSILON * abs(math.log(plan.focus)) / 2
         # The scale that undoes the tilt is the exponential of a difference of two large numbers.
         of_scale = 3 * EPSILON * (self.lattice.claims + max(abs(window.tilt) for window in plan.windows) * x)
-        of_law = (least + shift + of_scale) * np.abs(values) + shift * x * np.abs(slopes) + TINY * total.count.expected()
+        of_law = (
+            (least + shift + of_scale) * np.abs(values) + shift * x * np.abs(slopes) + TINY * total.count.expected()
+        )
         return self.lattice.rounding(what, x) + wrapped + of_law
 
 

@@ -72,11 +72,12 @@ class Solver:
             chosen = int(self._pending[np.nanargmax(waiting.thresholds)])
             return chosen, float(self._questions.thresholds[chosen])
         chosen = int(self._pending[np.lexsort((-waiting.levels, waiting.tails))[0]])
-        if math.isfinite(known := self._best[AMOUNT_HIGH, chosen]):
-            return chosen, float(known)
-        tail, expected = min(float(self._questions.tails[chosen]), 0.5), self._total.count.expected()
+        known = float(self._best[AMOUNT_HIGH, chosen])
+        if math.isfinite(self._errors[chosen]):
+            return chosen, known
+        tail, expected = float(self._questions.tails[chosen]), self._total.count.expected()
         claims, _ = self._claims(reach(self._total.claim, 0.8 * tail / expected), 16 * (1 + expected))
-        return chosen, upper_quantile(claims, tail)
+        return chosen, min(upper_quantile(claims, tail), known)
 
     def _read(self, sheet: Sheet, chosen: int) -> Floats:
         """Keep what the sheet does better, and return what it says of the chosen question."""
@@ -87,7 +88,7 @@ class Solver:
         better = errors < self._errors[self._pending]
         improved = self._pending[better]
         self._best[:, improved], self._errors[improved] = found[:, better], errors[better]
-        self._sheets[:, improved] = [[sheet.step], [sheet.size]]
+        self._sheets[:, improved] = np.array([[sheet.step], [sheet.size]])
         self.work += sheet.size
         return np.append(found[:, self._pending.searchsorted(chosen)], errors[self._pending.searchsorted(chosen)])
 
@@ -142,7 +143,7 @@ class Solver:
             step=step,
             points=points,
             limit=None if self._errors[index] <= self._error else limit,
-            coarser=[(size, *row) for size, row in sorted(coarser.items())],
+            coarser=tuple((size, row[0], row[1], row[2]) for size, row in sorted(coarser.items())),
         )
 
     def answer_next(self) -> dict[int, Reading]:

@@ -8,7 +8,7 @@ from numpy.typing import NDArray
 from bigjump.core.arrays import TINY, Floats, Ints
 from bigjump.distributions.count import Count
 from bigjump.sampling.diagnostics import summarise_chain
-from bigjump.sampling.kernels import gibbs
+from bigjump.sampling.kernels import abreast, gibbs
 from bigjump.sampling.kernels.lookup import Index
 from bigjump.sampling.kernels.stream import BLOCK, stream_from
 from bigjump.sampling.problem import Problem
@@ -78,6 +78,14 @@ def run(
     work, records = np.empty((3, most_claims(target))), np.zeros((len(sweeps), gibbs.RECORD_SIZE))
     work[0, : len(start)] = start
     gibbs.run_chain(stream_from(rng), target, work, len(start), np.empty((2, BLOCK)), sweeps, records, bins, visits)
+    return records
+
+
+def run_abreast(rng: np.random.Generator, target: gibbs.Target, claims: Floats, sweeps: Ints) -> Floats:
+    """For a fixed count and no weighting: a chain from each column of `claims`, which ends as their last states."""
+    room = np.empty_like(claims), np.empty(abreast.ROOM), np.empty(abreast.LANES, dtype=np.uint32)
+    records = np.zeros((len(sweeps), gibbs.RECORD_SIZE))
+    abreast.run_chains(stream_from(rng), target, claims, *room, sweeps, records)
     return records
 
 

@@ -42,7 +42,7 @@ class Request(Part):
     measures: Annotated[tuple[Measure, ...], Field(min_length=1, max_length=MAX_MEASURES), BeforeValidator(_few_enough)]
     """What to estimate. Results come in this order."""
     method: Annotated[MethodName, BeforeValidator(_read_method)] = "auto"
-    """How to estimate. `auto` is the lattice, checked by sampling. It may improve between releases; each result names the method used."""
+    """`auto` is the lattice, checked by sampling. It may improve between releases; each result names its method."""
     relative_error: Annotated[float, Field(ge=1e-12, lt=1), NUMBER] | None = None
     """Stop once the interval's half-width is at most this share of the estimate. 0.01 unless `batches` is given."""
     batches: Annotated[int, Field(ge=1, le=10_000), WHOLE] | None = None

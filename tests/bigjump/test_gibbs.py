@@ -5,6 +5,7 @@ from scipy import stats
 import bigjump
 from bigjump.sampling import chains
 from bigjump.sampling.kernels import gibbs
+from bigjump.sampling.kernels.abreast import LANES
 from bigjump.sampling.problem import Problem
 from tests.seeds import generator
 from tests.truth.cases import CASES, PAPER, holds_for, run
@@ -48,6 +49,29 @@ def smallest_p_value(name, spoil=lambda target: target):
 @pytest.mark.parametrize("name", MODELS)
 def test_a_sweep_leaves_the_conditional_law_invariant(name):
     assert smallest_p_value(name) > 1e-4
+
+
+@pytest.mark.parametrize(("shape", "is_right"), [(1.5, True), (1.55, False)])
+def test_chains_run_abreast_leave_it_invariant_too(shape, is_right):
+    (frequency, count, _), rng = MODELS["fixed"], generator()
+    target = target_for(frequency, {"family": "lomax", "shape": 1.5})
+    target = target._replace(survival=target_for(frequency, {"family": "lomax", "shape": shape}).survival)
+    starts, others = (np.array(by_rejection(rng, count, np.inf)) for _ in range(2))
+    groups = [starts[first : first + LANES].T.copy() for first in range(0, STATES - LANES, LANES)]
+    records = [chains.run_abreast(rng, target, claims, np.array([2 * LANES, LANES - 1]))[1] for claims in groups]
+    swept = np.hstack(groups)
+    p_values = [stats.ks_2samp(f(swept, axis=0), f(others, axis=1), method="asymp").pvalue for f in (np.sum, np.max)]
+    assert (min(p_values) > 1e-4) == is_right
+    assert [record[gibbs.HITS] for record in records] == [np.sum(c.max(axis=0)[:-1] > THRESHOLD) for c in groups]
+
+
+def test_a_batch_that_runs_abreast_is_spent_exactly_and_has_the_papers_spread():
+    case = CASES["table1-row2"]
+    result = run(case, method="gibbs", batches=25, batch_size=100_003)
+    assert (result.verdict, result.diagnostics.samples) == ("reliable", 2_500_075)
+    assert holds_for(case, result)
+    assert result.diagnostics.batch_std < 2 * case["paper"]["mcmc_std"]
+    assert 0.5 < result.diagnostics.batch_std / 5 / result.standard_error < 1.6
 
 
 def test_a_sampler_that_favours_large_counts_fails_that_test():

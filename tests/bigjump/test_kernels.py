@@ -60,6 +60,7 @@ for case in LARGE[2:]:
     run(case, method="lattice")
 for method in ("gibbs", "crude", "importance"):
     run(CASES["table1-row1"], method=method, relative_error=0.2)
+run(CASES["table1-row1"], method="gibbs", batches=8, batch_size=100_000)
 assert sum(before) > 10 and before == [len(kernel.signatures) for kernel in kernels]
 """
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -126,7 +126,7 @@ def _until_negligible(f, given, digits):
     def truth(x, premium):
         with mp.workdps(digits):
             total, law = mp.mpf(0), count_law(f)
-            for n in range(1, 400):
+            for n in range(1, 160):
                 if chance := pmf(f, n):
                     total += chance * given(n, mp.mpf(repr(x)), premium)
                 beyond = n > 2 * law.mean() and f["family"] != "table" and 0 < chance * n * (1 + x) < 1e-18 * total
@@ -144,7 +144,7 @@ def uniform_claims(f, low, width):
         room, power = (n * (mp.mpf(repr(low)) + mp.mpf(repr(width))) - x) / mp.mpf(repr(width)), n + premium
         if room >= n:
             return (room - mp.mpf(n) / 2) * mp.mpf(repr(width)) if premium else 1
-        terms = ((-1) ** k * mp.binomial(n, k) * (room - k) ** power for k in range(min(int(mp.ceil(room)), n + 1)))
+        terms = ((-1) ** k * math.comb(n, k) * (room - k) ** power for k in range(min(int(mp.ceil(room)), n + 1)))
         return mp.fsum(terms) / mp.factorial(power) * mp.mpf(repr(width)) ** premium
 
     return _until_negligible(f, given, 300)
@@ -166,14 +166,15 @@ def limited_exponential_claims(f, limit):
                 else:
                     total -= n * mp.exp(-cap) * tail
                 continue
-            powers = (
-                mp.binomial(order, j) * (-1) ** j * y ** (n - order + j - 1) / mp.factorial(n - order + j - 1)
-                for j in range(order + 1)
-            )
-            total += (1 if premium else -1) * mp.binomial(n, k) * mp.exp(-k * cap - y) * mp.fsum(powers)
+            # Σ (-1)^j C(order, j) y^(m + j)/(m + j)!, with m = n - order - 1, by Horner's rule.
+            least, series = n - order - 1, 1
+            for j in range(order, 0, -1):
+                series = 1 - series * y * (order - j + 1) / (j * (least + j))
+            term = math.comb(n, k) * mp.exp(-k * cap - y) * y**least / math.factorial(least) * series
+            total += term if premium else -term
         return total
 
-    return _until_negligible(f, given, 250)
+    return _until_negligible(f, given, 170)
 
 
 def listed_claims(f, values):

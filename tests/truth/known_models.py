@@ -124,7 +124,10 @@ def _holds(result, truth):
         found = truth(measure.threshold, measure.kind == "stop_loss")
         return found and low <= found[0] * (1 + found[1]) + 1e-300 and found[0] * (1 - found[1]) <= high
     tail, before = measure.tail(), float(f"{low * (1 - 1e-10):.15g}")
-    below, above = truth(before, False) if low else (1, 0), truth(float(f"{high * (1 + 1e-14):.15g}"), False) if high else None
+    below, above = (
+        truth(before, False) if low else (1, 0),
+        truth(float(f"{high * (1 + 1e-14):.15g}"), False) if high else None,
+    )
     return below and above and below[0] * (1 + below[1]) > tail >= above[0] * (1 - above[1] - 1e-12)
 
 

@@ -4,6 +4,8 @@ A claim is shared among eight points by Lagrange's weights, which keeps its firs
 is read back with the same weights, and its tail and its premium with their integrals.
 """
 
+from itertools import pairwise
+
 import numpy as np
 from numpy.polynomial import Polynomial
 
@@ -23,7 +25,7 @@ def _lagrange() -> list[Polynomial]:
 def _for_tail_sums(weights: list[Polynomial]) -> list[Polynomial]:
     """Given weights that read a function off a sequence, those that read its tail off the sequence's tail sums."""
     integrals = [weight.integ() for weight in (Polynomial([0]), *weights, Polynomial([0]))]
-    return [own + following(1) - following for own, following in zip(integrals[:-1], integrals[1:], strict=True)]
+    return [own + following(1) - following for own, following in pairwise(integrals)]
 
 
 def _table(weights: list[Polynomial]) -> Floats:

@@ -7,6 +7,7 @@ import numpy as np
 
 from bigjump.sampling import chains
 from bigjump.sampling.diagnostics import MAX_BLOCKS, pool_chains, split_evenly
+from bigjump.sampling.kernels.abreast import LANES
 from bigjump.sampling.methods.base import Finding
 from bigjump.sampling.methods.reciprocal import invert_mean
 from bigjump.sampling.methods.witnessed import ADVICE, Witnessed
@@ -15,6 +16,9 @@ from bigjump.sampling.records import Batch, Chain, Pilot
 from bigjump.schema.result import Caution
 
 _ONE_BIG_CLAIM, _MANY_EQUAL_CLAIMS = range(2)
+_BURN_IN = 200
+_MOST_ABREAST = 16
+"""With more claims, one chain at a time is as quick."""
 
 
 class Gibbs(Witnessed[Chain]):
@@ -44,9 +48,14 @@ class Gibbs(Witnessed[Chain]):
             else:
                 usual = chains.feasible_count(problem, target, round(problem.count.expected()))
                 start = chains.one_big_claim(target, usual)
-            blocks = split_evenly(int(sweeps), MAX_BLOCKS)
-            burn_in = max(sweeps // 10, min(200, int(2e6 / self.work(problem, pilot))), 2)
-            records = chains.run(rng, target, start, np.append(burn_in, blocks))
+            burn_in = max(sweeps // 10, min(_BURN_IN, int(2e6 / self.work(problem, pilot))), 2)
+            if target.random_count or by_excess or len(start) > _MOST_ABREAST or burn_in < LANES * _BURN_IN:
+                blocks = split_evenly(int(sweeps), MAX_BLOCKS)
+                records = chains.run(rng, target, start, np.append(burn_in, blocks))
+            else:
+                blocks = LANES * split_evenly(int(sweeps) // LANES, MAX_BLOCKS)
+                blocks[-1] += sweeps % LANES
+                records = chains.run_abreast(rng, target, start[:, None].repeat(LANES, 1), np.append(burn_in, blocks))
             summaries.append(chains.summarise(blocks, records[1:], kind))
         return summaries
 

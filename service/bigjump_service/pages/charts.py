@@ -5,7 +5,7 @@ import io
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -106,7 +106,7 @@ def _mark_results(axes: "Axes", results: Sequence[Result]) -> None:
         elif amount := _amount(result):
             axes.axvline(amount, color=_WARNING if wrong else _INK, linewidth=0.6, linestyle=":")
             if name:
-                place = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
+                place: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
                 axes.annotate(name, (amount, 0), (-2, 3), fontsize=8, rotation=90, ha="right", **place)
 
 
