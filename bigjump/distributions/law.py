@@ -39,7 +39,7 @@ class Law(ABC):
         # The ends of the range pass through log(0) and overflow on their way to a correct 1 or 0.
         with np.errstate(divide="ignore", over="ignore"):
             inside = self._sf(np.minimum(np.maximum(values, least), greatest))
-        return np.where(values < least, 1.0, np.where(values >= greatest, 0.0, np.minimum(np.maximum(inside, 0), 1)))
+        return np.asarray(np.minimum(np.maximum(inside, values < least), values < greatest))
 
     def isf(self, u: ArrayLike) -> Floats:
         """The smallest x with P(Y > x) ≤ u."""

@@ -13,6 +13,8 @@ from bigjump.distributions.law import Law
 TERMS = 16
 # Larger claims are held at 2^960, so that no sum of them overflows.
 _POWERS = np.arange(-1000, 961, 4)
+_PROBES = np.ldexp(1.0, _POWERS)
+_CHANCES_BELOW, _STRIDES = np.array([1e-10, 1e-6, 1e-2]), np.array([4, 2, 1, 0.5])
 _TOLERANCE = 3e-13
 _MAX_FALL = 4.0
 """How far ln sf may fall within a panel, so that its relative accuracy holds at both ends."""
@@ -26,6 +28,7 @@ _TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1)).T.astype(
 _TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - 1 - k)) for k in range(TERMS)])
 # From the powers of a polynomial to those of its mean over [u, 1].
 _TO_MEANS = np.tril(np.ones((TERMS, TERMS))) / np.arange(1, TERMS + 1)[:, None]
+_AT_QUARTERS = np.vander([-1, -0.5, 0, 0.5], TERMS, increasing=True).T.astype(np.float64)
 
 
 def _times(rows: Floats, matrix: Floats) -> Floats:
@@ -35,19 +38,21 @@ def _times(rows: Floats, matrix: Floats) -> Floats:
 
 def reach(law: Law, tail: float) -> float:
     """An amount that is exceeded with at most this chance, and is at most 16 times the least such amount."""
-    amounts = np.ldexp(1.0, _POWERS)
-    return float(amounts[min(int(np.count_nonzero(law.sf(amounts) > tail)), len(amounts) - 1)])
+    return float(_PROBES[min(int(np.count_nonzero(law.sf(_PROBES) > tail)), len(_PROBES) - 1)])
 
 
 def _first_edges(law: Law, top: float) -> Floats:
     """0, the breaks, and powers of two over the range where the survival function moves."""
-    powers = _POWERS[: np.searchsorted(_POWERS, math.log2(top)) + 1]
-    tails = law.sf(np.ldexp(1.0, powers))
+    powers = _POWERS[: _PROBES.searchsorted(top) + 1]
+    tails = law.sf(_PROBES[: len(powers)])
     first = max(int(np.count_nonzero(tails >= 1 - EPSILON)) - 1, 0)
     last = min(int(np.count_nonzero(tails > TINY)), len(powers) - 1)
-    end = min(math.ldexp(1.0, int(powers[last])), law.support()[1], top)
-    stride = 0.5 if last - first < 32 else 1  # half octaves mostly fit at once, and a pass costs more than a panel
-    edges = np.concatenate([[0.0, end], np.exp2(np.arange(powers[first], powers[last], stride)), law.breaks()])
+    end = min(float(_PROBES[last]), law.support()[1], top)
+    # As many as mostly fit at once, since a pass costs more than a panel: few where sf is nearly 1.
+    strides = _STRIDES[_CHANCES_BELOW.searchsorted(1 - tails[first + 1 : last + 1])]
+    halves = np.arange(0, 4, 0.5)
+    exponents = (powers[first:last, None] + halves)[halves % np.maximum(strides, last - first > 32)[:, None] == 0]
+    edges = np.concatenate([[0.0, end], np.exp2(exponents), law.breaks()])
     return np.unique(edges[edges <= end])
 
 
@@ -77,6 +82,44 @@ def _polynomial(powers: Floats, u: Floats) -> Floats:
     return value
 
 
+def _pass(law: Law, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
+    """The panels as columns of start, end, high, low and relative error, and a series for each that is not flat."""
+    highs, lows = law.sf(np.array([starts, np.nextafter(ends, 0)]))
+    curved, errors = (highs != lows) & (highs > TINY), np.zeros(len(starts))
+    series, errors[curved] = _fit(law.sf, starts[curved], ends[curved], lows[curved])
+    # What rounding x explains is no fault of the fit.
+    errors = np.maximum(errors - 4 * EPSILON * (highs - lows) * (ends / (ends - starts)) - TINY, 0) / (highs + TINY)
+    return np.array([starts, ends, highs, lows, errors, curved]), series
+
+
+def _parts_needed(panels: Floats, errors_before: Floats | float) -> Ints:
+    """Into how many to split each panel. It is 1 for those that fit, and for those whose error is only noise."""
+    starts, ends, highs, lows, errors, _ = panels
+    falls = np.log((highs + TINY) / (lows + TINY))
+    if errors.max() <= _TOLERANCE and falls.max() <= _MAX_FALL:
+        return np.ones(len(starts), dtype=np.int64)
+    # Near the smallest floats, a family's own arithmetic underflows.
+    is_noise = (errors < np.where(highs < 1e-250, 1, 1e-8)) & (errors > errors_before / 4)
+    split = (((errors > _TOLERANCE) & ~is_noise) | (falls > _MAX_FALL)) & (ends - starts > 1e-13 * ends)
+    parts = np.clip(np.maximum((errors / _TOLERANCE) ** (1 / 8), falls / 2), 2, 32).astype(np.int64)
+    return np.where(split & (parts[split].sum() <= _MAX_NEW_PANELS), parts, 1)
+
+
+def _fitted_panels(law: Law, edges: Floats) -> tuple[Floats, Floats]:
+    """As `_pass` gives them, in order, once they have been split until they fit."""
+    panels, series = _pass(law, edges[:-1], edges[1:])
+    parts, kept = _parts_needed(panels, np.inf), []
+    while len(kept) < _MAX_PASSES and (split := parts > 1).any():
+        kept.append((panels[:, ~split], series[~split[panels[-1] > 0]]))
+        (starts, ends, _, _, errors, _), parts = panels[:, split], parts[split]
+        panels, series = _pass(law, *_split(starts, ends, parts))
+        parts = _parts_needed(panels, np.repeat(errors, parts))
+    if not kept:
+        return panels, series
+    panels, series = np.hstack([*(each for each, _ in kept), panels]), np.vstack([*(each for _, each in kept), series])
+    return panels.take(np.argsort(panels[0]), axis=1), series[np.argsort(panels[0, panels[-1] > 0])]
+
+
 class Outline:
     """P(Y > x) up to `top`, to about 1e-14 of its value. No panel holds a break.
 
@@ -86,54 +129,27 @@ class Outline:
 
     def __init__(self, law: Law, top: float = math.inf) -> None:
         self.law, self.top = law, top
-        edges = _first_edges(law, top)
-        starts, ends, errors_before = edges[:-1], edges[1:], np.full(len(edges) - 1, np.inf)
-        kept: list[Floats] = []
-        fitted = [np.zeros((1, TERMS))]
-        for passes_left in reversed(range(_MAX_PASSES)):
-            highs, lows = law.sf(np.array([starts, np.nextafter(ends, 0)]))
-            curved = (highs != lows) & (highs > TINY)
-            errors, rows = np.zeros((2, len(starts)))
-            series, errors[curved] = _fit(law.sf, starts[curved], ends[curved], lows[curved])
-            # What rounding x explains is no fault of the fit.
-            errors = np.maximum(errors - 4 * EPSILON * (highs - lows) * (ends / (ends - starts)) - TINY, 0)
-            errors /= highs + TINY
-            falls = np.log((highs + TINY) / (lows + TINY))
-            # Near the smallest floats, a family's own arithmetic underflows.
-            is_noise = (errors < np.where(highs < 1e-250, 1, 1e-8)) & (errors > errors_before / 4)
-            split = ((errors > _TOLERANCE) & ~is_noise) | (falls > _MAX_FALL)
-            parts = np.clip(np.maximum((errors / _TOLERANCE) ** (1 / 8), falls / 2), 2, 32).astype(np.int64)
-            split &= (ends - starts > 1e-13 * ends) & (passes_left > 0 and parts[split].sum() <= _MAX_NEW_PANELS)
-
-            # A sliver that holds a jump is kept straight, so that it cannot overshoot.
-            if (straight := curved & ~split & (errors > 1e-3)).any():
-                series[straight[curved]] = np.outer((highs - lows)[straight] / 2, np.pad([1, -1], (0, TERMS - 2)))
-            rows[curved & ~split] = sum(map(len, fitted)) + np.arange(np.count_nonzero(curved & ~split))
-            fitted.append(series[~split[curved]])
-            kept.append(np.array([starts, highs, lows, errors, rows])[:, ~split])
-            if not split.any():
-                break
-            errors_before = np.repeat(errors[split], parts[split])
-            starts, ends = _split(starts[split], ends[split], parts[split])
-
-        panels = np.concatenate(kept, axis=1)
-        starts, self.highs, self.lows, self.errors, rows = np.ascontiguousarray(panels[:, np.argsort(panels[0])])
-        self.edges, self.rows = np.append(starts, edges[-1]), rows.astype(np.int64)
-        self.powers = _times(np.concatenate(fitted), _TO_POWERS)
+        (starts, ends, self.highs, self.lows, self.errors, curved), series = _fitted_panels(law, _first_edges(law, top))
+        self.edges, self.widths = np.concatenate([starts, ends[-1:]]), ends - starts
+        self.rows = (curved.cumsum() * curved).astype(np.int64)
+        self.powers = np.zeros((len(series) + 1, TERMS))
+        self.powers[1:] = _times(series, _TO_POWERS)
+        # A sliver that holds a jump is kept straight, so that it cannot overshoot.
+        if (slivers := self.errors * curved > 1e-3).any():
+            self.powers[self.rows[slivers]] = np.outer(
+                (self.highs - self.lows)[slivers] / 2, np.pad([1, -1], (0, TERMS - 2))
+            )
         self._means = _times(self.powers, _TO_MEANS)
-
-    @cached_property
-    def widths(self) -> Floats:
-        return np.diff(self.edges)
 
     @cached_property
     def areas(self) -> Floats:
         """The integral of sf over each panel."""
-        return self.widths * self.means_beyond(np.array([-1.0]))[:, 0]
+        return self.widths * self.quarter_means[:, 0]
 
-    def means_beyond(self, u: Floats) -> Floats:
-        """By panel and coordinate, the mean of sf from there to the panel's end."""
-        return np.asarray(self.lows[:, None] + _times(self._means, np.vander(u, TERMS, increasing=True).T)[self.rows])
+    @cached_property
+    def quarter_means(self) -> Floats:
+        """By panel, the mean of sf from the start of each of its quarters to its end."""
+        return np.asarray(self.lows[:, None] + _times(self._means, _AT_QUARTERS)[self.rows])
 
     @cached_property
     def _beyond(self) -> Floats:

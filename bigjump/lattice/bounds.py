@@ -12,7 +12,7 @@ import numpy as np
 
 from bigjump.core.arrays import Floats
 
-_POWERS = 2.0 ** np.arange(-2, 44, 0.5)
+_POWERS = 2.0 ** np.append(np.arange(-2, 11, 0.5), np.arange(11, 44))
 BOTH_WAYS = np.concatenate([-_POWERS[::-1], [0], _POWERS])
 """Tilts of every scale, in units of 1 over the focus."""
 _ZOOM = np.linspace(0, 1, 40)
@@ -62,7 +62,7 @@ class Bounds:
             if seen is None or len(near) < len(_ZOOM) // 3:
                 low, high = tilts[max(near[0] - 1, 0)], tilts[min(near[-1] + 1, len(tilts) - 1)]
                 tilts = low + (high - low) * _ZOOM
-                every = np.append(tilts, 0 if seen is None else seen.tilts)
+                every = np.concatenate([tilts, [0.0] if seen is None else seen.tilts])
                 seen = Bounds(self.focus, every, values_at(every))
                 values, best = seen.values[: len(tilts)], seen.best(lower)
         assert seen

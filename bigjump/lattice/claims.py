@@ -12,7 +12,7 @@ from bigjump.lattice.kernels.claims import Shape
 from bigjump.lattice.kernels.stencils import ORDER, REACH
 from bigjump.models.random_sum import RandomSum
 
-_QUARTERS = np.array([-1, -0.5, 0, 0.5])
+_QUARTERS = np.arange(4) / 4
 _MAX_COARSE_CELLS = 2048
 
 
@@ -53,16 +53,16 @@ class Claims:
         # The claim moved out to the ends of some cells so as to keep its mean. That can only raise Chernoff's bound.
         self._points, self._tails = self._coarse_cells()
         with np.errstate(divide="ignore"):
-            self._log_masses = np.log(np.maximum(np.append(1, self._tails[:-1]) - self._tails, 0))
+            self._log_masses = np.log(np.maximum(np.concatenate([[1.0], self._tails[:-1]]) - self._tails, 0))
 
     def _coarse_cells(self) -> tuple[Floats, Floats]:
         """Where each starts, and the mean of the survival function over it."""
         outline = self.outline
         panels = len(outline.rows)
         if panels <= _MAX_COARSE_CELLS:
-            integrals = outline.means_beyond(_QUARTERS) * (4, 3, 2, 1)
+            integrals = outline.quarter_means * (4, 3, 2, 1)
             integrals[:, :-1] -= integrals[:, 1:].copy()
-            starts = outline.edges[:-1, None] + outline.widths[:, None] * ((1 + _QUARTERS) / 2)
+            starts = outline.edges[:-1, None] + outline.widths[:, None] * _QUARTERS
             return starts.ravel(), np.where(outline.rows[:, None], integrals, outline.lows[:, None]).ravel()
         from_the_ends = np.geomspace(1, panels - 1, _MAX_COARSE_CELLS // 4).astype(np.int64)
         even = np.arange(0, panels, 2 * panels // _MAX_COARSE_CELLS)
@@ -92,7 +92,7 @@ class Claims:
     @cached_property
     def start(self) -> float:
         """An amount below which claims are too rare for the survival function to show."""
-        return float(self.outline.edges[np.argmax(np.append(self.outline.lows, 0) < 1 - EPSILON)])
+        return float(self.outline.edges[np.count_nonzero(self.outline.lows >= 1 - EPSILON)])
 
     def error(self, tilt: float, cap: float) -> float:
         """The outline's relative error, over the panels that matter at this tilt."""

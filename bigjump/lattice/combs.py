@@ -12,6 +12,16 @@ from bigjump.lattice.claims import Claims
 from bigjump.lattice.kernels import claims as kernels
 from bigjump.lattice.kernels.claims import Shape
 
+_NOISE = 1e-10
+
+
+def can_comb(claims: Claims) -> bool:
+    """A density that only falls cannot: every layer of it starts at 0."""
+    outline = claims.outline
+    falls = outline.highs - outline.lows
+    rises = falls[1:] - falls[:-1] * (outline.widths[1:] / outline.widths[:-1])
+    return claims.total.has_atoms or bool(np.any(rises > _NOISE * outline.highs[1:]))
+
 
 class Layers:
     def __init__(self, claims: Claims) -> None:
@@ -30,10 +40,10 @@ class Layers:
         starts = outline.edges[before + 1]
         self._widths = outline.edges[after] - starts
 
-        apart = (starts > self._widths / 2) & (self._own_shares * self._falls > 1e-10 * outline.highs)
+        apart = (starts > self._widths / 2) & (self._own_shares * self._falls > _NOISE * outline.highs)
         ends = np.append(outline.edges[after][apart], outline.edges[1:][claims.jumps > 0])
         self.longest_period = float(ends.max(initial=0))
-        """A comb needs claims near its teeth. A density that only falls has none: every layer starts at 0."""
+        """A comb needs claims near its teeth."""
 
     def damped(self, frequency: float) -> Shape:
         shares = self._own_shares * np.exp(-(np.minimum(frequency * self._widths, 1e3) ** 2) / 24)

@@ -141,7 +141,7 @@ class Planner:
         least = claims.total.claim.support()[0]
         origin = max(math.floor(least / step) - 1, 0) * step if wish.lower or least > cap / 2 else 0.0
         choices = [
-            band.bounds.shortest_window(rounding - self._blur(band.bounds.tilts, origin, cap), wrap, _LEAST_SIZE * step)
+            band.bounds.shortest_window(self._allowed(band.bounds, rounding, origin, cap), wrap, _LEAST_SIZE * step)
             for band in bands
         ]
         while max(length for _, length, _ in choices) < step * least_size / 2:
@@ -156,9 +156,12 @@ class Planner:
         error = claims.error(whole.least().tilt, cap)
         return Plan(wish.focus, step, max(floor, origin), cap, origin, tuple(windows), tuple(left_out), error)
 
-    def _blur(self, tilts: Floats, origin: float, cap: float) -> Floats:
-        """A survival function near 1 hides the chance of small claims. This is how much a negative tilt minds."""
-        return np.where(tilts < 0, np.maximum(tilts * origin - self._claims.log_moments(tilts, cap), 0), 0)
+    def _allowed(self, bounds: Bounds, rounding: float, origin: float, cap: float) -> Floats | float:
+        """The bound that each tilt may have. Negative ones get less: an sf near 1 hides the chance of small claims."""
+        if not np.any((bounds.tilts < 0) & (bounds.values <= rounding)):
+            return rounding
+        blur = bounds.tilts * origin - self._claims.log_moments(bounds.tilts, cap)
+        return rounding - np.where(bounds.tilts < 0, np.maximum(blur, 0), 0)
 
     def _floor(self, tilt: float, cap: float, step: float) -> float:
         """Dropping claims pays only if those that matter are all close to the cap."""

@@ -47,7 +47,7 @@ def _smooth_plan(claims: Claims, planner: Planner, wish: Wish, least_size: int) 
     return plan, corners if len(corners.sums) else None
 
 
-def sheets(claims: Claims, layers: Layers, wish: Wish, least_size: int, most_points: int) -> Iterator[Sheet]:
+def sheets(claims: Claims, layers: Layers | None, wish: Wish, least_size: int, most_points: int) -> Iterator[Sheet]:
     """It ends with a sheet that cannot be bettered, or before one of more than `most_points`."""
     if plan := _stepped_plan(claims, wish, most_points):
         yield SteppedSheet(claims, plan)

@@ -137,7 +137,7 @@ class SmoothSheet(_PlannedSheet):
     """A lattice whose error is judged by the one before it, which has twice the step."""
 
     def __init__(
-        self, claims: Claims, layers: Layers, corners: Corners | None, plan: Plan, before: _Lattice | None = None
+        self, claims: Claims, layers: Layers | None, corners: Corners | None, plan: Plan, before: _Lattice | None = None
     ) -> None:
         self._layers, self._corners = layers, corners
         self._coarse = coarse = before or _Lattice(claims, claims.shape, corners, plan, 0)
@@ -147,9 +147,11 @@ class SmoothSheet(_PlannedSheet):
         self.jumps = corners.sums if corners else self.jumps
 
         # Each claim that is spread over the lattice wears a comb down a little, so many claims hide a wider one.
-        self._comb_period = min(self.step * max(4, 2.7 * coarse.claims ** (1 / 8)), layers.longest_period)
+        self._comb_period = min(
+            self.step * max(4, 2.7 * coarse.claims ** (1 / 8)), layers.longest_period if layers else 0
+        )
         self._comb = None
-        if self._comb_period > 0:
+        if layers and self._comb_period > 0:
             damped = layers.damped(2 * math.pi / self._comb_period)
             if survival(damped, np.array([plan.floor]))[0] > 1e-280:
                 self._comb = _Lattice(claims, damped, corners, plan, coarse.halvings)

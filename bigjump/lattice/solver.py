@@ -11,7 +11,7 @@ from bigjump.core.arrays import Floats
 from bigjump.distributions.outline import reach
 from bigjump.lattice import reading
 from bigjump.lattice.claims import Claims
-from bigjump.lattice.combs import Layers
+from bigjump.lattice.combs import Layers, can_comb
 from bigjump.lattice.planning import Wish, upper_quantile
 from bigjump.lattice.reading import AMOUNT, AMOUNT_HIGH, HIGH, STUCK, Questions
 from bigjump.lattice.records import Limit, Reading
@@ -50,7 +50,7 @@ class Solver:
         self._questions = Questions(needs_premium, *np.array([question[1:] for question in questions]).T.copy())
         self._best, self._sheets = reading.nothing_found(len(questions)), np.zeros((2, len(questions)))
         self._errors, self._pending = np.full(len(questions), np.inf), np.arange(len(questions))
-        self._prepared: tuple[Claims, Layers] | None = None
+        self._prepared: tuple[Claims, Layers | None] | None = None
         self.work = 0
         """The points of all lattices so far."""
 
@@ -58,11 +58,11 @@ class Solver:
     def finished(self) -> bool:
         return not len(self._pending)
 
-    def _claims(self, amount: float, headroom: float = 2.5) -> tuple[Claims, Layers]:
+    def _claims(self, amount: float, headroom: float = 2.5) -> tuple[Claims, Layers | None]:
         """The claims, outlined far enough for a lattice at this amount."""
         if self._prepared is None or self._prepared[0].outline.top < 2.2 * amount:
             claims = Claims(self._total, math.inf if self._questions.needs_premium.any() else headroom * amount)
-            self._prepared = claims, Layers(claims)
+            self._prepared = claims, Layers(claims) if can_comb(claims) else None
         return self._prepared
 
     def _rarest(self) -> tuple[int, float]:

@@ -4,6 +4,7 @@ import math
 from functools import cached_property
 
 import numpy as np
+from numpy.typing import ArrayLike
 
 from bigjump.core.arrays import Floats
 from bigjump.distributions.law import Law
@@ -17,12 +18,18 @@ class Payment(Law):
         self._loss, self._deductible, self._limit = loss, deductible, limit
 
     @cached_property
+    def _is_whole_loss(self) -> bool:
+        return not self._deductible and math.isinf(self._limit) and not len(self._loss.atoms())
+
+    @cached_property
     def chance(self) -> float:
         """The chance that a loss leads to a payment."""
-        return float(self._loss.sf(self._deductible))
+        return 1.0 if self._is_whole_loss else float(self._loss.sf(self._deductible))
 
     @cached_property
     def _support(self) -> tuple[float, float]:
+        if self._is_whole_loss:
+            return self._loss.support()
         least, greatest = np.minimum(self._less_deductible(np.array(self._loss.support())), self._limit).tolist()
         return least, greatest
 
@@ -41,6 +48,9 @@ class Payment(Law):
         losses = np.unique(self._loss.atoms())
         ranges = np.array([np.append(0, losses), np.append(np.nextafter(losses, 0), math.inf)])
         return self._less_deductible(losses), ranges
+
+    def sf(self, x: ArrayLike) -> Floats:
+        return self._loss.sf(x) if self._is_whole_loss else super().sf(x)
 
     def _sf(self, x: Floats) -> Floats:
         if not self._deductible:
@@ -61,7 +71,7 @@ class Payment(Law):
         return np.asarray(payments[(payments > 0) & (payments <= self.support()[1]) & np.isfinite(payments)])
 
     def atoms(self) -> Floats:
-        return self._paid(self._loss.atoms())
+        return np.empty(0) if self._is_whole_loss else self._paid(self._loss.atoms())
 
     def breaks(self) -> Floats:
         return self._paid(self._loss.breaks())
