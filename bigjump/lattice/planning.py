@@ -10,6 +10,7 @@ from bigjump.core.arrays import EPSILON, Floats
 from bigjump.lattice.bands import Band, split_by_largest
 from bigjump.lattice.bounds import BOTH_WAYS, Bound, Bounds
 from bigjump.lattice.claims import Claims
+from bigjump.models.random_sum import TIE
 
 MARGIN = 11
 """The steps between the focus and the cap, so that no stencil at the focus meets the claims held there."""
@@ -120,7 +121,9 @@ class Planner:
         """The shortest windows with the digits wished for. The step may be halved to give them `least_size` points."""
         wish, claims, expected = self._wish, self._claims, self._count.expected()
         cap = max(self._sure_cap + min(margin, 2) * step, self._usual_cap + margin * step)
-        cap = min(math.ceil(cap / step) * step, claims.end)
+        cap = math.ceil(cap / step) * step
+        # A cap that rounding left just under the largest claim would add that sliver to every premium.
+        cap = claims.end if cap >= claims.end * (1 - TIE) else cap
         whole = self._bounds.zoomed(lambda tilts: self._bounds_at(tilts, cap), wish.lower)
         bands = [Band(0.0, math.inf, whole)]
         if wish.in_bands and not wish.lower:

@@ -145,6 +145,13 @@ def test_every_step_of_a_sum_of_dice_and_every_level_between(dice):
     assert [answer(model, [measure]).results[0].interval for measure in measures] == expected
 
 
+@pytest.mark.parametrize("values", [("0.3", "0.4", "0.5"), ("0.7", "1.1"), ("0.09", "0.21", "0.33"), ("0.6", "2.9")])
+def test_a_remote_premium_gains_nothing_from_a_unit_whose_multiples_round_down(values):
+    severity = {"family": "empirical", "values": [float(value) for value in values]}
+    result = ask(poisson(1), severity, "stop_loss", round(25 * float(values[-1]), 2))
+    check(result, closed_forms.listed_claims(poisson(1), values))
+
+
 def test_a_total_with_a_common_unit_is_right_to_its_rounding():
     result = ask(poisson(4), {"family": "empirical", "values": [0.1, 0.7]}, "tail_probability", 7.7, relative_error=0.1)
     check(result, closed_forms.listed_claims(poisson(4), ["0.1", "0.7"]))

@@ -103,13 +103,22 @@ def over_the_count(f, given, error):
     return truth
 
 
+def _gamma_tail(k, y):
+    """SciPy's series stops early for a huge shape some way above y, and errs by 1e-6. Temme's expansion serves there."""
+    with np.errstate(all="ignore"):
+        mu = y / k - 1
+        eta = -np.sqrt(2 * (mu - np.log1p(mu)))
+        temme = special.ndtr(-eta * np.sqrt(k)) + stats.norm.pdf(eta * np.sqrt(k)) / np.sqrt(k) * (1 / mu - 1 / eta)
+    return np.where((k > 5e4) & (k > y + 4 * np.sqrt(k)) & (k < 2 * y), temme, special.gammaincc(k, y))
+
+
 def gamma_claims(f, shape, scale):
     def given(n, x, premium):
         k, y = n * shape, x / scale
         if not premium:
-            return special.gammaincc(k, y)
+            return _gamma_tail(k, y)
         # Far out the two terms cancel, so the error allowed for is larger.
-        return scale * np.maximum(k * special.gammaincc(k + 1, y) - y * special.gammaincc(k, y), 0)
+        return scale * np.maximum(k * _gamma_tail(k + 1, y) - y * _gamma_tail(k, y), 0)
 
     return over_the_count(
         f, given, lambda n, premium: 1e-11 * (1 + math.sqrt(n * shape) / 30) * (300 if premium else 1)

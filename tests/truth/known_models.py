@@ -116,18 +116,24 @@ class Trial:
         return "frequency" in self.model and ("limit" in severity or severity["family"] == "empirical")
 
 
+def _interval(result):
+    """A formula's value is worked out in floats, and has no interval."""
+    slack = 1e-10 if result.method == "exact" else 0
+    return result.interval[0] * (1 - slack), result.interval[1] * (1 + slack)
+
+
 def _holds(result, truth):
-    (low, high), measure = result.interval, result.measure
-    if measure.kind in ("tail_probability", "stop_loss"):
-        if result.method == "exact":  # a formula, in floats
-            low, high = low * (1 - 1e-10), high * (1 + 1e-10)
-        found = truth(measure.threshold, measure.kind == "stop_loss")
-        return found and low <= found[0] * (1 + found[1]) + 1e-300 and found[0] * (1 - found[1]) <= high
-    tail, before = measure.tail(), float(f"{low * (1 - 1e-10):.15g}")
-    below, above = (
-        truth(before, False) if low else (1, 0),
-        truth(float(f"{high * (1 + 1e-14):.15g}"), False) if high else None,
-    )
+    if result.measure.kind == "var":
+        return _var_holds(result, truth)
+    (low, high), found = _interval(result), truth(result.measure.threshold, result.measure.kind == "stop_loss")
+    return found and low <= found[0] * (1 + found[1]) + 1e-300 and found[0] * (1 - found[1]) <= high
+
+
+def _var_holds(result, truth):
+    """The tail is above its target just before the interval, and not at its end."""
+    (low, high), tail = result.interval, result.measure.tail()
+    below = truth(float(f"{low * (1 - 1e-10):.15g}"), False) if low else (1, 0)
+    above = truth(float(f"{high * (1 + 1e-14):.15g}"), False) if high else None
     return below and above and below[0] * (1 + below[1]) > tail >= above[0] * (1 - above[1] - 1e-12)
 
 
@@ -137,10 +143,8 @@ def _tvar_holds(result, var, truth):
     if not found:
         return None
     value, error = var.estimate + found[0] / tail, found[0] * found[1] / tail + 1e-15 * var.estimate
-    return (
-        result.interval[0] <= value + error
-        and value - error - (var.interval[1] - var.interval[0]) <= result.interval[1]
-    )
+    low, high = _interval(result)
+    return low <= value + error and value - error - (var.interval[1] - var.interval[0]) <= high
 
 
 def _threshold(rng, model, tail, units):

@@ -117,14 +117,15 @@ def on_lattice(model, threshold, step, stop_loss):
     size = fft.next_fast_len(24 * top, real=True)
     sums = fft.irfft(np.exp(log_pgf(frequency, fft.rfft(tilted, size)) - log_total), size)
     wrapped = abs(sums[-top:].sum())
+    wrapped = wrapped if wrapped < 1e-3 else 1.0  # so much that the window's end is no guide to the rest
     offsets = np.arange(top - 4, size) - threshold / step
     chances = sums[top - 4 :] * np.exp(log_total - rate * (offsets + threshold / step))
     noise = (1e-12 + wrapped) * math.exp(log_total - rate * threshold / step)
     if stop_loss:
         slope = (log_pgf(frequency, 1 + 1e-20j).imag) / 1e-20
-        return step * (chances @ np.maximum(offsets, 0)) + slope * claim_stop_loss(
-            severity, top * step
-        ), noise * threshold
+        value = step * (chances @ np.maximum(offsets, 0)) + slope * claim_stop_loss(severity, top * step)
+        # What wraps around is lost from the premium with the whole length of the window.
+        return value, noise * threshold + wrapped * 3 * size * step * math.exp(log_total - rate * threshold / step)
     share = offsets > 1e-6 if severity["family"] == "empirical" else np.clip(offsets + 0.5, 0, 1)
     return chances @ share, noise
 
