@@ -11,6 +11,9 @@ USER bigjump
 WORKDIR /home/bigjump
 ENV PATH=/opt/bigjump/bin:$PATH NUMBA_CACHE_DIR=/home/bigjump/.cache/numba
 RUN python -c "from bigjump.jobs.warm_up import warm_up; warm_up()"
+# Made by its user first, so that a new volume belongs to that user too.
+RUN mkdir -p -m 700 /home/bigjump/.local/share/bigjump
+VOLUME /home/bigjump/.local/share/bigjump
 EXPOSE 8000
 ENTRYPOINT ["bigjump"]
 CMD ["serve", "--host", "0.0.0.0"]

@@ -10,6 +10,8 @@ services:
       - "yes"
       - --appendfsync
       - always
+      - --maxmemory
+      - 1gb
       - --maxmemory-policy
       - noeviction
       - --requirepass

@@ -15,13 +15,21 @@ from tests.faults import FAULTS
 from tests.stack import ENDLESS, EXAMPLE, Service, eventually
 from tests.truth.cases import numbers
 
+_KINDS = [
+    {"method": "gibbs", "batches": 3, "batch_size": 2_000_000},
+    {"method": "guided", "relative_error": 5e-5},
+    {"measures": [{"kind": "tvar", "level": 0.999}, {"kind": "stop_loss", "threshold": 50}], "curve": True},
+    {
+        "method": "lattice",
+        "relative_error": 1e-8,
+        "measures": [{"kind": "var", "level": 1 - 0.1**k} for k in (2, 5, 9)],
+    },
+    {},
+]
+
 
 def request_for(number):
-    kinds = [{"method": "gibbs", "batches": 3, "batch_size": 2_000_000}, {"method": "guided", "relative_error": 5e-5}]
-    kinds.append(
-        {"measures": [{"kind": "tvar", "level": 0.999}, {"kind": "stop_loss", "threshold": 50}], "curve": True}
-    )
-    return EXAMPLE | kinds[number % 3] | {"seed": number % 30}
+    return EXAMPLE | _KINDS[number % len(_KINDS)] | {"seed": number % 30}
 
 
 def submit(client, number):

@@ -7,7 +7,9 @@ import signal
 import socket
 import subprocess
 import sys
+import threading
 import time
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import contextmanager, suppress
 from pathlib import Path
 
@@ -34,6 +36,16 @@ def sized(batches, seed=SEED):
 def environment(**settings):
     inherited = {name: value for name, value in os.environ.items() if not name.startswith("BIGJUMP_")}
     return inherited | {f"BIGJUMP_{name.upper()}": str(value) for name, value in settings.items()}
+
+
+def one_line(*arguments, **settings):
+    """What a command says as it refuses to start."""
+    done = subprocess.run(
+        [BIGJUMP, *arguments], env=environment(**settings), capture_output=True, text=True, timeout=90, check=False
+    )
+    assert done.returncode > 0
+    [line] = (done.stdout + done.stderr).splitlines()
+    return line
 
 
 def eventually(find, seconds=60):
@@ -145,11 +157,33 @@ class Client(httpx.Client):
         return False
 
 
+@contextmanager
+def small_jobs_looping(url, key, clients):
+    """Each client sends the README's request as soon as its last has ended. Gives the list of ended jobs."""
+    finished, stopping = [], threading.Event()
+
+    def loop():
+        with Client(url, key) as client:
+            while not stopping.is_set():
+                finished.append(client.post("/v1/jobs", json=EXAMPLE, headers={"Prefer": "wait=60"}).json()["id"])
+
+    with ThreadPoolExecutor(clients) as threads:
+        loops = [threads.submit(loop) for _ in range(clients)]
+        try:
+            eventually(lambda: len(finished) >= clients)
+            yield finished
+        finally:
+            stopping.set()
+    for each in loops:
+        each.result()
+
+
 class Service(Program):
     """`bigjump serve` on a free port."""
 
     def __init__(self, folder, workers=2, port=0, command=(BIGJUMP, "serve"), **settings):
-        flags = ["--port", str(port), "--data-dir", str(folder / "data"), "--workers", str(workers)]
+        self.data = folder / "data"
+        flags = ["--port", str(port), "--data-dir", str(self.data), "--workers", str(workers)]
         super().__init__([*command, *flags], folder / "serve.log", environment(**settings), cwd=folder)
         try:
             self.address = self.url()
@@ -177,7 +211,7 @@ class Service(Program):
 @contextmanager
 def bare_store(folder):
     """The URL of an embedded store with nothing attached to it."""
-    with embedded.socket_folder() as private:
+    with embedded.socket_folder(folder) as private:
         path = Path(private) / "store"
         with Program([*embedded.store_command(folder, path), "--appendfsync", "no"], folder / "store.out"):
             eventually(path.exists)

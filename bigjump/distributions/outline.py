@@ -108,7 +108,7 @@ def _parts_needed(panels: Floats, errors_before: Floats | float) -> Ints:
 def _fitted_panels(law: Law, edges: Floats) -> tuple[Floats, Floats]:
     """As `_pass` gives them, in order, once they have been split until they fit."""
     panels, series = _pass(law, edges[:-1], edges[1:])
-    parts, kept = _parts_needed(panels, np.inf), []
+    parts, kept = _parts_needed(panels, np.inf), list[tuple[Floats, Floats]]()
     while len(kept) < _MAX_PASSES and (split := parts > 1).any():
         kept.append((panels[:, ~split], series[~split[panels[-1] > 0]]))
         (starts, ends, _, _, errors, _), parts = panels[:, split], parts[split]
@@ -144,7 +144,7 @@ class Outline:
     @cached_property
     def areas(self) -> Floats:
         """The integral of sf over each panel."""
-        return self.widths * self.quarter_means[:, 0]
+        return np.asarray(self.widths * self.quarter_means[:, 0])
 
     @cached_property
     def quarter_means(self) -> Floats:

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
 
 import typer
 
+from bigjump_worker.machine import forget_foreign_settings
+
 if TYPE_CHECKING:
     from bigjump_worker.settings import Settings
 
@@ -135,6 +137,7 @@ def run(
 
 
 def main() -> None:
+    forget_foreign_settings()
     # Each worker is a process on one core; threads in BLAS would only compete, and do not survive a fork.
     for variable in ("OPENBLAS_NUM_THREADS", "OMP_NUM_THREADS", "MKL_NUM_THREADS"):
         os.environ.setdefault(variable, "1")

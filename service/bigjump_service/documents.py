@@ -5,7 +5,8 @@ from collections.abc import Mapping
 from datetime import UTC, datetime
 from typing import Any
 
-from pydantic import TypeAdapter
+from pydantic import ConfigDict, TypeAdapter
+from pydantic.json_schema import SkipJsonSchema
 
 from bigjump.jobs.ordering import in_order
 from bigjump.schema.measures import Measure
@@ -43,8 +44,12 @@ class JobSummary(Output):
 class Job(JobSummary):
     """A request, and what has come of it."""
 
-    request: Request
-    """With defaults and seed filled in. Posting it again reproduces the results."""
+    model_config = ConfigDict(json_schema_serialization_defaults_required=False)
+
+    request: Request | SkipJsonSchema[None] = None
+    """With defaults and seed filled in. Posting it again reproduces the results. Left out under `return=minimal`."""
+    confidence: float
+    """The request's, which is the level of the results' intervals."""
     results: tuple[Result, ...]
     """In the order of the measures; empty until work starts. Before the job succeeds, the estimates so far."""
     curve: tuple[CurvePoint, ...] | None
@@ -91,8 +96,13 @@ def _results(record: Mapping[str, str], request: Mapping[str, Any]) -> list[dict
     return list(map(json.loads, texts))
 
 
-def job_document(record: Mapping[str, str]) -> dict[str, Any]:
+def job_document(record: Mapping[str, str], *, minimal: bool = False) -> dict[str, Any]:
     """Stored JSON is passed on without validation, so a job reads the same in every later release."""
-    request = json.loads(record["request"])
+    request = json.loads((minimal and record.get("brief")) or record["request"])
     found = {"results": _results(record, request), "curve": json.loads(record.get("curve", "null"))}
-    return summary_document(record) | {"request": request, **found, "error": record.get("error")}
+    return summary_document(record) | {
+        **({} if minimal else {"request": request}),
+        "confidence": request["confidence"],
+        **found,
+        "error": record.get("error"),
+    }

@@ -32,6 +32,19 @@ def fits(page):
     return page.locator("html").evaluate("root => root.scrollWidth <= root.clientWidth")
 
 
+def test_a_standard_event_source_stops_once_the_job_has_ended(page, keyed_service):
+    job_id = keyed_service.client.run(EXAMPLE)["id"]
+    statuses = page.evaluate(
+        """address => new Promise(resolve => {
+            const source = new EventSource(address), seen = [];
+            source.onmessage = event => seen.push(JSON.parse(event.data).status) > 1 && resolve(seen);
+            source.onerror = () => source.readyState === EventSource.CLOSED && resolve(seen);
+        })""",
+        f"/v1/jobs/{job_id}/events?return=minimal",
+    )
+    assert statuses == ["succeeded"]
+
+
 def test_run_an_example_by_keyboard_and_open_its_report(page):
     page.get_by_label("Start from an example").select_option("operational-risk")
     page.get_by_label("Start from an example").focus()

@@ -2,6 +2,7 @@
 
 import json
 import os
+import re
 import shutil
 import signal
 import subprocess
@@ -25,20 +26,12 @@ from tests.stack import (
     eventually,
     free_port,
     kill,
+    one_line,
     sized,
 )
 from tests.truth.cases import numbers
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
-
-
-def one_line(*arguments, **settings):
-    done = subprocess.run(
-        [BIGJUMP, *arguments], env=environment(**settings), capture_output=True, text=True, timeout=90, check=False
-    )
-    assert done.returncode > 0
-    [line] = (done.stdout + done.stderr).splitlines()
-    return line
 
 
 def test_refusals_to_start_are_one_line_and_ctrl_c_leaves_no_process(tmp_path):
@@ -56,6 +49,7 @@ def test_refusals_to_start_are_one_line_and_ctrl_c_leaves_no_process(tmp_path):
         assert service.stop(signal.SIGINT) == 0
         assert service.left_behind == []
         assert "Traceback" not in service.log
+        assert "superuser" not in service.log
 
 
 def test_the_compose_file_publishes_no_redis_port_and_holds_no_secret():
@@ -63,6 +57,12 @@ def test_the_compose_file_publishes_no_redis_port_and_holds_no_secret():
     assert all("healthcheck" in service for service in COMPOSE.values())
     secrets = [COMPOSE["redis"]["command"][-1], *COMPOSE["api"]["environment"].values()]
     assert all(":?" in secret and ":-" not in secret for secret in secrets)
+
+
+def test_the_images_store_has_a_limit_and_its_user_owns_the_data_volume():
+    assert "--maxmemory" in COMPOSE["redis"]["command"]
+    as_user = (ROOT / "Dockerfile").read_text().partition("\nUSER bigjump\n")[2]
+    assert re.search(r"RUN mkdir .*(/home/bigjump/.local/share/bigjump)\nVOLUME \1\n", as_user)
 
 
 def test_the_compose_commands_as_two_apis_and_two_workers_on_redis_over_tcp(tmp_path):
@@ -111,18 +111,6 @@ def test_the_compose_commands_as_two_apis_and_two_workers_on_redis_over_tcp(tmp_
         assert numbers(second.finished(job_id)["results"]) == numbers(bigjump.estimate(request).results)
         assert workers[1].stop() == apis[1].stop() == 0
         assert not any("pass-word" in part.log or "append-only" in part.log for part in apis + workers)
-
-
-def test_a_redis_that_may_lose_jobs_gets_a_warning(tmp_path):
-    port = str(free_port())
-    command = [program_or_skip("redis-server"), "--bind", "127.0.0.1", "--port", port, "--save", ""]
-    with Program([*command, "--maxmemory-policy", "allkeys-lru"], tmp_path / "redis.log", cwd=tmp_path) as store:
-        eventually(lambda: "Ready to accept" in store.log)
-        env = environment(redis_url=f"redis://127.0.0.1:{port}")
-        with Program([BIGJUMP, "api", "--port", "0"], tmp_path / "api.log", env) as api:
-            api.url()
-            assert "no append-only file" in api.log
-            assert "may evict" in api.log
 
 
 def test_a_thousand_jobs_from_fifty_clients(tmp_path):

@@ -103,6 +103,14 @@ def test_a_label_is_never_a_formula(label):
     assert float(row["estimate"]) == job["results"][0]["estimate"]
 
 
+@pytest.mark.parametrize("separator", [",", ";", "\t"])
+@pytest.mark.parametrize("label", ["a;=1+1;b", "a,=1+1", "a\t@b", "a\n=1", 'a";=1;"'])
+def test_nor_is_any_part_of_one_whatever_the_spreadsheet_splits_on(label, separator):
+    text = results_csv(job_for(EXAMPLE | {"label": label, "method": "lattice"}))
+    cells = [cell for row in csv.reader(io.StringIO(text), delimiter=separator) for cell in row]
+    assert [cell for cell in cells if cell.startswith(("=", "@"))] == []
+
+
 def test_run_prints_a_table_with_the_label_as_text_and_writes_a_report(tmp_path):
     (tmp_path / "request.json").write_text(json.dumps(EXAMPLE | {"label": HOSTILE}), encoding="utf-16")
     done = run_command(tmp_path / "request.json", "--report", tmp_path / "report.html")

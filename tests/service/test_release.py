@@ -32,7 +32,8 @@ def test_every_route_and_field_is_still_there_and_no_request_needs_more():
         now = schema["components"]["schemas"][name]
         assert set(fields) <= set(now.get("properties", ())), name
         needed, is_input = set(now.get("required", ())), now.get("additionalProperties") is False
-        assert needed <= set(required) if is_input else needed >= set(required), name
+        # A job has its request unless the caller asks for it to be left out.
+        assert needed <= set(required) if is_input else needed >= set(required) - {"request"}, name
 
 
 @pytest.mark.parametrize("run", RELEASE["runs"], ids=lambda run: run["request"].get("label", "discrete"))

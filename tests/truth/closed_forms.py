@@ -104,7 +104,7 @@ def over_the_count(f, given, error):
 
 
 def _gamma_tail(k, y):
-    """SciPy's series stops early for a huge shape some way above y, and errs by 1e-6. Temme's expansion serves there."""
+    """SciPy's series stops early for a huge shape some way above y, and errs by 1e-6. Temme's expansion does not."""
     with np.errstate(all="ignore"):
         mu = y / k - 1
         eta = -np.sqrt(2 * (mu - np.log1p(mu)))

@@ -151,7 +151,7 @@ def test_any_sequence_of_calls_keeps_the_ledger_whole(store_url, job_request, ex
                     assert job["progress"]["batches_done"] == on_lattice + sum(r.diagnostics.batches for r in expected)
                     assert job["curve"] == answer.model_dump(mode="json").get("curve")
                 self.ledger.delete(owner, job_id)
-            assert set(self.ledger.client.keys()) <= {"bigjump:counters", "bigjump:turn"}
+            assert set(self.ledger.client.keys()) <= {"bigjump:counters", "bigjump:turns"}
 
     assert sum(result.diagnostics.batches for result in expected) > 1
     options = settings(max_examples=examples, stateful_step_count=40, deadline=None, database=None)

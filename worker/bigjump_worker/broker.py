@@ -1,32 +1,38 @@
 """The Celery app. A message says only "there is work": the ledger says which, so any message may be lost."""
 
-import ssl
 from typing import Any
-from urllib.parse import parse_qs, urlsplit
 
+import redis
 from celery import Celery
+from kombu.transport import redis as transport
 
 from bigjump_worker.ledger import QUEUE, Ledger
-from bigjump_worker.store import TIMEOUT_SECONDS, redis_url
+from bigjump_worker.store import TIMEOUT_SECONDS, connection_options
 
 TASK = "bigjump.take_turn"
+_SET_HERE = ("connection_class", "max_connections", "socket_timeout", "socket_connect_timeout")
 
 
-def _broker(url: str) -> dict[str, Any]:
-    parts = urlsplit(url)
-    if parts.scheme == "unix":
-        database = parse_qs(parts.query).get("db", ["0"])[0]
-        return {"broker_url": f"redis+socket://{parts.netloc}{parts.path}?virtual_host={database}"}
-    # Left alone, kombu would not check the server's certificate.
-    verify = parts.scheme == "rediss" and "ssl_cert_reqs" not in parts.query
-    return {"broker_url": url + ("&" if parts.query else "?") + f"ssl_cert_reqs={ssl.CERT_REQUIRED.name}" * verify}
+class _Channel(transport.Channel):  # type: ignore[misc]
+    """Connects as the ledger does. kombu reads a URL in its own way, and fails on options that it does not know."""
+
+    def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
+        options = self.connection.client.transport_options["store"]
+        self.connection_class = options.get("connection_class", redis.Connection)
+        own = super()._connparams(asynchronous)
+        return {"db": 0, **options} | {name: own[name] for name in _SET_HERE}
+
+
+class Transport(transport.Transport):  # type: ignore[misc]
+    Channel = _Channel
 
 
 def make_celery(ledger: Ledger) -> Any:
-    app = Celery("bigjump", set_as_current=False)
+    app = Celery("bigjump", set_as_current=False, fixups=[])
     app.conf.update(
-        **_broker(redis_url(ledger.settings)),
+        broker_transport=f"{__name__}:Transport",
         broker_transport_options={
+            "store": connection_options(ledger.settings),
             "socket_timeout": 2 * TIMEOUT_SECONDS,
             "socket_connect_timeout": TIMEOUT_SECONDS,
             "max_retries": 0,

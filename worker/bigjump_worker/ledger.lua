@@ -1,21 +1,8 @@
-#!lua flags=allow-oom
 -- Every change to the ledger, each atomic. ARGV is an operation's name, then its arguments.
--- A full store must still finish and delete jobs, hence the flag; submit is told when to refuse.
--- docs/architecture.md lists the keys.
 
 local FORMAT = 2
-local QUANTUM = 0.25 -- seconds of work that a job may take before another has its turn
 local LATENCY_BOUNDS = {0.1, 0.25, 0.5, 1, 2.5, 5, 15, 60, 300, 1800}
 
-local call = redis.call
-local time = call('TIME')
-local now = time[1] + time[2] / 1e6
-local timestamp = string.format('%.6f', now)
-
-local function key(...) return 'bigjump:' .. table.concat({...}, ':') end
-local function field(id, name) return call('HGET', key('job', id), name) end
-local function work(id, name) return call('HGET', key('work', id), name) end
-local function count(name, by) return call('HINCRBY', key('counters'), name, by) end
 local function touch(id) call('HINCRBY', key('job', id), 'revision', 1) end
 
 local function unfinished(id)
@@ -37,13 +24,6 @@ local function set_status(id, status)
   end
 end
 
--- Jobs take turns by the work that they have had. One that has been idle joins at the present turn.
-local function enter(id)
-  local used = math.max(tonumber(work(id, 'used') or 0), tonumber(call('GET', key('turn')) or 0))
-  call('HSET', key('work', id), 'used', used)
-  call('ZADD', key('ready'), math.floor(used), id)
-end
-
 -- An item is "strand:index" for a batch, or "strand:review" to merge and plan.
 local function push(id, item, side)
   count('waiting', 1)
@@ -62,7 +42,7 @@ local function finish(id, status, reason)
   if reason then call('HSET', key('job', id), 'error', reason) end
   count('waiting', 0 - call('LLEN', key('items', id)))
   call('UNLINK', key('work', id), key('items', id))
-  call('ZREM', key('ready'), id)
+  leave(id, field(id, 'owner'))
   call('ZADD', key('ended'), timestamp, id)
 
   local seconds = now - field(id, 'created_at')
@@ -76,6 +56,7 @@ local function remove(id)
   local owner, idempotency = field(id, 'owner'), field(id, 'idempotency')
   if owner then
     set_status(id, nil)
+    count('removed', 1)
     call('ZREM', key('jobs', owner), id)
     if idempotency ~= '' then call('DEL', key('idempotency', owner, idempotency)) end
   end
@@ -83,7 +64,10 @@ local function remove(id)
   call('UNLINK', key('job', id))
 end
 
-local function end_lease(id, item) return call('ZREM', key('leases'), id .. '/' .. item) == 1 end
+local function end_lease(id, item)
+  end_turn(id, id .. '/' .. item)
+  return call('ZREM', key('leases'), id .. '/' .. item) == 1
+end
 
 local function is_needed(id, item)
   return unfinished(id) and not work(id, 'done:' .. item:match('^%d+'))
@@ -106,19 +90,20 @@ end
 
 local operations = {}
 
-function operations.submit(id, owner, request, label, measures, version, idempotency, fingerprint, cap, full, ...)
-  local known = idempotency ~= '' and call('GET', key('idempotency', owner, idempotency))
+function operations.submit(id, owner, request, brief, label, measures, version, idempotency, alias, fingerprint, cap, full, ...)
+  local known = idempotency ~= ''
+    and (call('GET', key('idempotency', owner, idempotency)) or call('GET', key('idempotency', owner, alias)))
   local function reply(outcome, job) return {outcome, job, call('HGETALL', key('job', job))} end
   if known then return reply(field(known, 'fingerprint') == fingerprint and 'repeated' or 'conflict', known) end
   if full == '1' then return reply('full', '') end
-  if call('ZCARD', key('jobs', owner, 'queued')) + call('ZCARD', key('jobs', owner, 'running')) >= tonumber(cap) then
+  if unfinished_jobs(owner) >= tonumber(cap) then
     return reply('too_many', '')
   end
   count('submitted', 1)
   local sequence = count('sequence:' .. owner, 1)
   call('HSET', key('job', id), 'format', FORMAT, 'owner', owner, 'sequence', sequence, 'request', request,
     'label', label, 'measures', measures, 'version', version, 'created_at', timestamp, 'batches_done', 0,
-    'fraction', 0, 'idempotency', idempotency, 'fingerprint', fingerprint)
+    'brief', brief, 'fraction', 0, 'idempotency', idempotency, 'fingerprint', fingerprint)
   call('ZADD', key('jobs', owner), sequence, id)
   if idempotency ~= '' then call('SET', key('idempotency', owner, idempotency), id) end
   set_status(id, 'queued')
@@ -126,6 +111,18 @@ function operations.submit(id, owner, request, label, measures, version, idempot
   call('HSET', key('work', id), 'strands', #strands)
   for position = #strands, 1, -1 do ask_review(id, strands[position]) end
   return reply('created', id)
+end
+
+-- A job without its request, which can be many megabytes. One of format 1 has no brief to stand in for that.
+function operations.read_briefly(id)
+  local fields, has_brief = {}, call('HEXISTS', key('job', id), 'brief') == 1
+  for _, name in ipairs(call('HKEYS', key('job', id))) do
+    if name ~= 'request' or not has_brief then
+      table.insert(fields, name)
+      table.insert(fields, field(id, name))
+    end
+  end
+  return fields
 end
 
 function operations.cancel(id, owner)
@@ -142,18 +139,14 @@ end
 
 function operations.claim(lease_seconds, version, work_a_second)
   while true do
-    local first = call('ZRANGE', key('ready'), 0, 0, 'WITHSCORES')
-    local id = first[1]
+    local id, owner = next_job()
     if not id then return nil end
     local item = call('LPOP', key('items', id))
-    if call('LLEN', key('items', id)) == 0 then call('ZREM', key('ready'), id) end
+    if call('LLEN', key('items', id)) == 0 then leave(id, owner) end
     if item then count('waiting', -1) end
     if item and is_needed(id, item) then
       local batch = work(id, 'batch:' .. item)
-      local seconds = 0.003 + (batch and cjson.decode(batch).work / work_a_second or 0)
-      local used = call('HINCRBYFLOAT', key('work', id), 'used', seconds / QUANTUM)
-      call('SET', key('turn'), first[2])
-      call('ZADD', key('ready'), 'XX', math.floor(used), id)
+      begin_turn(id, owner, id .. '/' .. item, 0.003 + (batch and cjson.decode(batch).work / work_a_second or 0))
       call('ZADD', key('leases'), now + lease_seconds, id .. '/' .. item)
       if field(id, 'status') == 'queued' then
         set_status(id, 'running')
@@ -252,6 +245,23 @@ end
 function operations.missing_messages(queue)
   local waiting = tonumber(call('HGET', key('counters'), 'waiting') or 0)
   return math.min(waiting, math.max(operations.live_processes(), 1)) - call('LLEN', queue)
+end
+
+-- How many jobs have been removed, if the store's file may hold some of them and it is time to rewrite it.
+function operations.take_compaction(gap_seconds, anyway)
+  local removed, compacted, at = unpack(call('HMGET', key('counters'), 'removed', 'compacted', 'compacted_at'))
+  removed = removed or '0'
+  if (removed == compacted and anyway == '0') or now - (at or 0) < tonumber(gap_seconds) then return nil end
+  call('HSET', key('counters'), 'compacted_at', timestamp)
+  return removed
+end
+
+function operations.note_compaction(removed) return call('HSET', key('counters'), 'compacted', removed) end
+
+-- Fails on a store that cannot run the rest: it writes, and to a key that was not declared.
+function operations.probe()
+  call('HSET', key('job', 'probe'), 'probe', cjson.encode({timestamp}))
+  return call('UNLINK', key('job', 'probe'))
 end
 
 return operations[ARGV[1]](unpack(ARGV, 2))

@@ -6,21 +6,22 @@ import os
 import secrets
 import signal
 import socket
+import warnings
 from contextlib import suppress
 from typing import Any
 
 import redis
 from celery import bootsteps, signals
-from celery.exceptions import OperationalError
+from celery.exceptions import OperationalError, SecurityWarning
 from celery.worker import state
 from celery.worker.consumer import Consumer
 from redis import RedisError
 
 from bigjump.jobs.warm_up import warm_up
 from bigjump_worker.broker import TASK, make_celery, wake_workers
+from bigjump_worker.compaction import Compactor
 from bigjump_worker.ledger import QUEUE, Ledger
 from bigjump_worker.settings import Settings
-from bigjump_worker.store import check_store
 from bigjump_worker.turn import log_release, take_turn
 
 _TICK_SECONDS = 1.0
@@ -58,6 +59,7 @@ class _Reconciler(bootsteps.StartStopStep):  # type: ignore[misc]
         super().__init__(consumer, **options)
         self._app, self._ledger = consumer.app, consumer.app.ledger
         self._name = f"{socket.gethostname()}/{secrets.token_hex(4)}"
+        self._compactor = Compactor(self._ledger)
         self._timer: Any = None
         self._pool: Any = None
         self._deaf_ticks, self._frozen_ticks = 0, dict[int, int]()
@@ -83,6 +85,7 @@ class _Reconciler(bootsteps.StartStopStep):  # type: ignore[misc]
             deaf = not state.reserved_requests and self._ledger.client.llen(QUEUE)
             self._deaf_ticks = self._deaf_ticks + 1 if deaf else 0
             wake_workers(self._app, self._ledger)
+            self._compactor.tick()
         except (RedisError, OperationalError) as error:
             _log.warning("Could not reconcile: %s", error)
         if self._deaf_ticks >= _MAX_DEAF_TICKS:
@@ -108,7 +111,7 @@ class _Reconciler(bootsteps.StartStopStep):  # type: ignore[misc]
 
 def run_worker(settings: Settings) -> int:
     ledger = Ledger(settings)
-    check_store(ledger.client)
+    ledger.check_store()
     app = make_celery(ledger)
 
     def turn() -> None:
@@ -122,6 +125,8 @@ def run_worker(settings: Settings) -> int:
     app.ledger = ledger
     app.steps["consumer"].add(_Reconciler)
     signals.setup_logging.connect(lambda **_: None, weak=False)  # keeps Celery from replacing our logging
+    # Celery warns root against pickled messages. Ours are empty, and only JSON is accepted.
+    warnings.filterwarnings("ignore", category=SecurityWarning)
     warm_up()  # before the fork, so that every process has the kernels
     gc.freeze()
     worker = app.Worker(

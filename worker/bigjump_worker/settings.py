@@ -1,11 +1,12 @@
 """The operator's settings, from BIGJUMP_* environment variables. docs/operations.md describes each."""
 
-import os
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
 from pydantic import BeforeValidator, Field, SecretStr
 from pydantic_settings import BaseSettings, NoDecode, SettingsConfigDict
+
+from bigjump_worker.machine import cores
 
 
 def _comma_separated(value: Any) -> Any:
@@ -17,16 +18,12 @@ def _comma_separated(value: Any) -> Any:
     return entries
 
 
-def _cores() -> int:
-    return len(os.sched_getaffinity(0)) if hasattr(os, "sched_getaffinity") else os.cpu_count() or 1
-
-
 class Settings(BaseSettings):
     model_config = SettingsConfigDict(env_prefix="BIGJUMP_", env_ignore_empty=True)
 
     host: str = "127.0.0.1"
     port: int = Field(8000, ge=0, le=65535)
-    workers: int = Field(default_factory=_cores, ge=1, le=1024)
+    workers: int = Field(default_factory=cores, ge=1, le=1024)
     data_dir: Path | None = None
     redis_url: SecretStr | None = None
     api_keys: Annotated[list[SecretStr], NoDecode, BeforeValidator(_comma_separated)] = []

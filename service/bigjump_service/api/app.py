@@ -1,9 +1,6 @@
 """The FastAPI application."""
 
-from typing import Any
-
-from fastapi import FastAPI
-from fastapi.openapi.utils import get_openapi
+from fastapi import FastAPI, Response
 from fastapi.responses import HTMLResponse
 from fastapi.staticfiles import StaticFiles
 from fastapi_offline import FastAPIOffline
@@ -13,7 +10,8 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 import bigjump
 from bigjump_service.api import health, jobs
 from bigjump_service.api.access import Gate
-from bigjump_service.api.problems import Problem, add_error_handlers
+from bigjump_service.api.contract import contract
+from bigjump_service.api.problems import MEDIA_TYPE, add_error_handlers, problem
 from bigjump_service.examples import examples
 from bigjump_service.pages.templating import STATIC, template
 from bigjump_worker.settings import Settings
@@ -27,34 +25,35 @@ _DOCS_POLICY = f"{_POLICY}; script-src 'self' 'unsafe-inline'; style-src 'self' 
 
 
 class _CommonHandling:
-    """Safe headers on every reply, and HEAD wherever there is GET."""
+    """Safe headers on every reply, every error as a problem, and HEAD wherever there is GET."""
 
     def __init__(self, app: ASGIApp) -> None:
         self._app = app
 
     async def __call__(self, scope: Scope, receive: Receive, send: Send) -> None:
+        instead: list[Response] = []
+
         async def send_with_headers(message: Message) -> None:
             if message["type"] == "http.response.start":
                 headers = MutableHeaders(scope=message)
                 headers.setdefault("Content-Security-Policy", _DOCS_POLICY if scope["path"] == "/docs" else _POLICY)
                 headers["X-Content-Type-Options"] = "nosniff"
+                headers.setdefault("Cache-Control", "no-cache" if scope["path"].startswith("/static") else "no-store")
+                if message["status"] >= 400 and headers.get("content-type") != MEDIA_TYPE:  # from a mounted file server
+                    detail = (
+                        "The Range header is not valid for this file."
+                        if message["status"] in (400, 416)
+                        else "Refused."
+                    )
+                    instead.append(problem(message["status"], detail))
+                    headers.update(instead[0].headers)
+            elif instead and message["type"] == "http.response.body":
+                message = {**message, "body": b"" if message.get("more_body") else instead[0].body}
             await send(message)
 
         # The server drops the body, since its own scope still says HEAD.
         as_get = scope.get("method") == "HEAD" and not scope["path"].endswith("/events")
         await self._app({**scope, "method": "GET"} if as_get else scope, receive, send_with_headers)
-
-
-def _schema(app: FastAPI) -> dict[str, Any]:
-    schema = get_openapi(title=app.title, version=app.version, description=app.description, routes=app.routes)
-    problem = Problem.model_json_schema(ref_template="#/components/schemas/{model}", mode="serialization")
-    schema["components"]["schemas"] |= problem.pop("$defs") | {"Problem": problem}
-    schema["components"]["securitySchemes"] = {
-        "bearer": {"type": "http", "scheme": "bearer", "description": "An API key, if the service has any."},
-        "basic": {"type": "http", "scheme": "basic", "description": "Any user name, with an API key as the password."},
-    }
-    schema["security"] = [{}, {"bearer": []}, {"basic": []}]
-    return schema
 
 
 def create_app(settings: Settings) -> FastAPI:
@@ -79,5 +78,5 @@ def create_app(settings: Settings) -> FastAPI:
     add_error_handlers(app)
     app.add_middleware(Gate, settings=settings)
     app.add_middleware(_CommonHandling)
-    app.openapi = lambda: _schema(app)  # type: ignore[method-assign]
+    app.openapi = lambda: contract(app)  # type: ignore[method-assign]
     return app

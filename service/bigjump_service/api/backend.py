@@ -9,7 +9,7 @@ from concurrent.futures import ThreadPoolExecutor
 from typing import Annotated, TypeVar
 
 from fastapi import Depends, HTTPException, Request
-from redis import RedisError
+from redis import AuthenticationError, RedisError, ResponseError
 
 from bigjump_worker.broker import make_celery, wake_workers
 from bigjump_worker.ledger import UNFINISHED, Ledger
@@ -53,12 +53,15 @@ class Backend:
         try:
             async with asyncio.timeout(_DEADLINE_SECONDS):
                 return await asyncio.get_running_loop().run_in_executor(self._threads, operation, self.ledger)
+        except (ResponseError, AuthenticationError) as error:
+            _log.warning("The store refused a command: %s", error)
+            raise unavailable("The job store refused a command. The service's log says why.", 30) from None
         except (RedisError, TimeoutError) as error:
             _log.warning("The store does not answer: %s", str(error) or "timed out")
             raise unavailable("The job store does not answer. Stored jobs are safe; try again shortly.") from None
 
-    async def record(self, owner: str, job_id: str) -> dict[str, str]:
-        record = await self.call(lambda ledger: ledger.read(owner, job_id))
+    async def record(self, owner: str, job_id: str, *, briefly: bool = False) -> dict[str, str]:
+        record = await self.call(lambda ledger: ledger.read(owner, job_id, briefly=briefly))
         if record is None:
             raise not_found()
         return record

@@ -3,7 +3,6 @@
 import json
 import logging
 import math
-import re
 import time
 from collections.abc import AsyncIterator, Mapping
 from contextlib import suppress
@@ -12,12 +11,14 @@ from typing import Annotated, Any
 from fastapi import APIRouter, Header, HTTPException, Path, Query, Request, Response
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
+from pydantic import Field
 from starlette.requests import ClientDisconnect
 
 import bigjump
 from bigjump.core.fields import unknown
 from bigjump.schema.reading import MAX_BYTES, TOO_LARGE, invalid, parse
 from bigjump_service.api.backend import Backend, Owner, Store, not_found, unavailable
+from bigjump_service.api.preferences import Absent, Preferences, spellings
 from bigjump_service.api.problems import documented
 from bigjump_service.documents import Job, JobList, job_document, summary_document
 from bigjump_service.examples import examples
@@ -25,11 +26,10 @@ from bigjump_service.pages.report import REPORT_POLICY, exceedance_chart, render
 from bigjump_service.pages.spreadsheet import results_csv
 from bigjump_worker.ledger import UNFINISHED, Status
 
-MAX_WAIT_SECONDS = 60
 _log = logging.getLogger(__name__)
 _NO_JOB = documented(e404="No such job, or it belongs to another key.")
 _LIST_PARAMETERS = ("status", "cursor", "limit")
-_EVENT = {"type": "object", "required": ["data"], "properties": {"data": {"type": "string"}}}
+_LAST_EVENT = "end"
 _REQUEST_BODY = {
     "required": True,
     "content": {
@@ -51,7 +51,6 @@ router = APIRouter(
     ),
 )
 JobId = Annotated[str, Path(description="The job's `id`.")]
-Prefer = Annotated[str | None, Header(description="`wait=N` waits up to N seconds, 60 at most, for the job to end.")]
 
 
 async def _body(request: Request) -> bytes:
@@ -78,20 +77,20 @@ def _within_cap(request: bigjump.Request, cap: float) -> bigjump.Request:
     return request.model_copy(update={"max_cpu_seconds": cap})
 
 
-def _wait_seconds(prefer: str | None) -> float:
-    found = re.search(r'(?:^|[,;])\s*wait\s*=\s*"?([0-9]+(?:\.[0-9]+)?)', prefer or "", re.IGNORECASE)
-    return min(float(found[1]), MAX_WAIT_SECONDS) if found else 0
-
-
-async def _after_waiting(store: Backend, owner: str, job_id: str, seconds: float) -> dict[str, str]:
-    if seconds:
-        async for _ in store.revisions(owner, job_id, seconds):
+async def _after_waiting(store: Backend, owner: str, job_id: str, wishes: Preferences) -> dict[str, str]:
+    if wishes.wait_seconds:
+        async for _ in store.revisions(owner, job_id, wishes.wait_seconds):
             pass
-    return await store.record(owner, job_id)
+    return await store.record(owner, job_id, briefly=wishes.minimal)
 
 
-def _reply(record: Mapping[str, str], status: int = 200) -> Response:
-    return JSONResponse(job_document(record), status, {"Retry-After": "1"} if record["status"] in UNFINISHED else {})
+def _applied(wishes: Preferences) -> dict[str, str]:
+    return {"Preference-Applied": "return=minimal"} if wishes.minimal else {}
+
+
+async def _reply(record: Mapping[str, str], wishes: Preferences, status: int = 200) -> Response:
+    headers = _applied(wishes) | ({"Retry-After": "1"} if record["status"] in UNFINISHED else {})
+    return await run_in_threadpool(lambda: JSONResponse(job_document(record, minimal=wishes.minimal), status, headers))
 
 
 @router.post(
@@ -111,31 +110,37 @@ async def submit_job(
     http: Request,
     store: Store,
     owner: Owner,
-    prefer: Prefer = None,
+    wishes: Preferences,
     idempotency_key: Annotated[
-        str | None, Header(max_length=255, description="Repeating a request with the same key gives the same job.")
+        Annotated[str, Field(max_length=255)] | Absent,
+        Header(description="Repeating a request with the same key gives the same job."),
     ] = None,
 ) -> Response:
     """Start estimating the measures of a model."""
     request = _within_cap(await run_in_threadpool(parse, await _body(http)), store.settings.max_cpu_seconds)
-    outcome, job_id, record = await store.call(lambda ledger: ledger.submit(owner, request, idempotency_key))
+    outcome, job_id, record = await store.call(
+        lambda ledger: ledger.submit(owner, request, *spellings(idempotency_key))
+    )
     if outcome == "conflict":
         raise invalid("This Idempotency-Key was used for a different request. Use a new key.", "/idempotency-key")
     if outcome == "too_many":
         detail = f"At most {store.settings.max_unfinished_jobs:,} jobs may be unfinished. Wait, or cancel some."
         raise HTTPException(429, detail, {"Retry-After": "5"})
     if outcome == "full":
-        raise unavailable("The job store is full. Stored jobs are safe; delete some, or give it more room.", 30)
+        raise unavailable(
+            "The job store is full. Stored jobs are safe. Delete some, which soon frees their room, or give it more.",
+            30,
+        )
     if outcome == "created":
         _log.info("Job accepted", extra={"job_id": job_id})
         store.announce_work()
-    if seconds := _wait_seconds(prefer):
+    if wishes.wait_seconds:
         try:
-            record = await _after_waiting(store, owner, job_id, seconds)
+            record = await _after_waiting(store, owner, job_id, wishes)
         except HTTPException as error:
             if error.status_code != 503:  # the job is stored, so the caller must hear of it even if the store is down
                 raise
-    reply = _reply(record, 200 if seconds and record["status"] not in UNFINISHED else 202)
+    reply = await _reply(record, wishes, 200 if wishes.wait_seconds and record["status"] not in UNFINISHED else 202)
     reply.headers["Location"] = f"{router.prefix}/{job_id}"
     return reply
 
@@ -145,8 +150,10 @@ async def list_jobs(
     http: Request,
     store: Store,
     owner: Owner,
-    status: Annotated[Status | None, Query(description="Only jobs with this status.")] = None,
-    cursor: Annotated[str | None, Query(pattern="^[0-9]{1,15}$", description="A page's `next_cursor`.")] = None,
+    status: Annotated[Status | Absent, Query(description="Only jobs with this status.")] = None,
+    cursor: Annotated[
+        Annotated[str, Field(pattern="^[0-9]{1,15}$")] | Absent, Query(description="A page's `next_cursor`.")
+    ] = None,
     limit: Annotated[int, Query(ge=1, le=1000, description="The most jobs on a page.")] = 50,
 ) -> Response:
     """Your jobs, newest first, without their requests and results."""
@@ -157,17 +164,17 @@ async def list_jobs(
 
 
 @router.get("/{job_id}", response_model=Job, response_description="The job.", responses=_NO_JOB)
-async def get_job(job_id: JobId, store: Store, owner: Owner, prefer: Prefer = None) -> Response:
+async def get_job(job_id: JobId, store: Store, owner: Owner, wishes: Preferences) -> Response:
     """A job and its results so far. `Retry-After` is sent while it is unfinished."""
-    return _reply(await _after_waiting(store, owner, job_id, _wait_seconds(prefer)))
+    return await _reply(await _after_waiting(store, owner, job_id, wishes), wishes)
 
 
 @router.post("/{job_id}/cancel", response_model=Job, response_description="The job.", responses=_NO_JOB)
-async def cancel_job(job_id: JobId, store: Store, owner: Owner) -> Response:
+async def cancel_job(job_id: JobId, store: Store, owner: Owner, wishes: Preferences) -> Response:
     """Stop a job, and keep its estimates so far. A job that has ended is left as it is."""
     if await store.call(lambda ledger: ledger.cancel(owner, job_id)):
         _log.info("Cancel requested", extra={"job_id": job_id})
-    return _reply(await store.record(owner, job_id))
+    return await _reply(await store.record(owner, job_id, briefly=wishes.minimal), wishes)
 
 
 @router.delete("/{job_id}", status_code=204, response_description="The job is gone.", responses=_NO_JOB)
@@ -178,30 +185,40 @@ async def delete_job(job_id: JobId, store: Store, owner: Owner) -> None:
     _log.info("Job deleted", extra={"job_id": job_id})
 
 
-async def _events(store: Backend, owner: str, job_id: str) -> AsyncIterator[str]:
+async def _events(store: Backend, owner: str, job_id: str, minimal: bool, mark_the_end: bool) -> AsyncIterator[str]:
+    def event(record: Mapping[str, str]) -> str:
+        marker = f"id: {_LAST_EVENT}\n" if mark_the_end and record["status"] not in UNFINISHED else ""
+        return f"{marker}data: {json.dumps(job_document(record, minimal=minimal))}\n\n"
+
     shown, sent_at = "", time.monotonic()
     with suppress(HTTPException):  # if the store goes down the stream ends, and the client reconnects
         async for revision in store.revisions(owner, job_id, math.inf):
             if revision != shown or time.monotonic() - sent_at > 15:
-                yield f"data: {json.dumps(job_document(await store.record(owner, job_id)))}\n\n"
-                shown, sent_at = revision, time.monotonic()
+                record = await store.record(owner, job_id, briefly=minimal)
+                yield await run_in_threadpool(event, record)
+                shown, sent_at = record["revision"], time.monotonic()
 
 
 def _described(media_type: str, description: str) -> dict[int | str, dict[str, Any]]:
-    schema = _EVENT if media_type == "text/event-stream" else {"type": "string"}
-    return {200: {"description": description, "content": {media_type: {"schema": schema}}}} | _NO_JOB
+    return {200: {"description": description, "content": {media_type: {"schema": {"type": "string"}}}}} | _NO_JOB
 
 
 @router.get(
     "/{job_id}/events",
     response_class=Response,
-    responses=_described("text/event-stream", "Events whose data is the job, as JSON."),
+    responses=_described("text/event-stream", "Events whose data is the job, as JSON.")
+    | {204: {"description": "The client's `Last-Event-ID` says that it has seen the job end."}},
 )
-async def follow_job(job_id: JobId, store: Store, owner: Owner) -> Response:
+async def follow_job(job_id: JobId, http: Request, store: Store, owner: Owner, wishes: Preferences) -> Response:
     """Server-sent events: the job whenever it changes, until it ends."""
-    await store.record(owner, job_id)
-    headers = {"Cache-Control": "no-store", "X-Accel-Buffering": "no"}
-    return StreamingResponse(_events(store, owner, job_id), media_type="text/event-stream", headers=headers)
+    await store.record(owner, job_id, briefly=True)
+    if http.headers.get("last-event-id") == _LAST_EVENT:  # only this stops an EventSource from reconnecting
+        return Response(status_code=204)
+    # A client that reads lines by hand, and asks for no event stream, gets nothing but data lines.
+    events = _events(store, owner, job_id, wishes.minimal, "text/event-stream" in http.headers.get("accept", ""))
+    return StreamingResponse(
+        events, media_type="text/event-stream", headers=_applied(wishes) | {"X-Accel-Buffering": "no"}
+    )
 
 
 @router.get("/{job_id}/report", response_class=Response, responses=_described("text/html", "The report."))
@@ -230,6 +247,7 @@ async def get_curve_chart(job_id: JobId, store: Store, owner: Owner) -> Response
 @router.get("/{job_id}/results.csv", response_class=Response, responses=_described("text/csv", "The results."))
 async def get_results_csv(job_id: JobId, store: Store, owner: Owner) -> Response:
     """A row for each measure, for a spreadsheet."""
-    text = results_csv(job_document(await store.record(owner, job_id)))
+    record = await store.record(owner, job_id)
+    text = await run_in_threadpool(lambda: results_csv(job_document(record)))
     headers = {"Content-Disposition": f'attachment; filename="bigjump-{job_id}.csv"'}
     return Response(text, media_type="text/csv", headers=headers)

@@ -68,7 +68,7 @@ def add_error_handlers(app: FastAPI) -> None:
 
     @app.exception_handler(RequestValidationError)
     async def invalid_parameter(_: Request, error: RequestValidationError) -> Response:
-        details = {f"/{fault['loc'][-1]}": f"{fault['msg']}." for fault in error.errors()}
+        details = {f"/{fault['loc'][1]}": f"{fault['msg']}." for fault in reversed(error.errors())}
         if "/cursor" in details:
             details["/cursor"] = "A cursor must be the next_cursor of an earlier page."
         return _invalid([FieldError(*fault) for fault in details.items()])

@@ -17,6 +17,7 @@ from bigjump.schema.reading import FieldError, InvalidRequestError
 from bigjump.schema.request import Request
 
 _PATIENCE_SECONDS = 60
+_MINIMAL = "return=minimal"
 
 
 class ServiceError(Exception):
@@ -69,13 +70,13 @@ def run_remotely(url: str, request: Request, on_progress: Callable[[float], None
     body = request.model_dump(mode="json", exclude_none=True)
     if "max_cpu_seconds" not in request.model_fields_set:  # leave the default to the service, which may have a cap
         del body["max_cpu_seconds"]
-    headers = {"Content-Type": "application/json", "Idempotency-Key": secrets.token_hex(16)}
+    headers = {"Content-Type": "application/json", "Idempotency-Key": secrets.token_hex(16), "Prefer": _MINIMAL}
     job: dict[str, Any] = _call(jobs, json.dumps(body, separators=(",", ":")).encode(), headers, patience=2)
     try:
         while job["status"] in ("queued", "running"):
             on_progress(job["progress"]["fraction"])
-            job = _call(f"{jobs}/{job['id']}", headers={"Prefer": "wait=1"}, patience=_PATIENCE_SECONDS)
+            job = _call(f"{jobs}/{job['id']}", headers={"Prefer": f"wait=1, {_MINIMAL}"}, patience=_PATIENCE_SECONDS)
     except KeyboardInterrupt:
-        _call(f"{jobs}/{job['id']}/cancel", b"")
+        _call(f"{jobs}/{job['id']}/cancel", b"", {"Prefer": _MINIMAL})
         raise
-    return job
+    return dict(_call(f"{jobs}/{job['id']}", patience=_PATIENCE_SECONDS))

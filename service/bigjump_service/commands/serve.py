@@ -10,6 +10,7 @@ from pathlib import Path
 
 from bigjump_service.commands import embedded
 from bigjump_service.commands.check import answers
+from bigjump_service.commands.journal import STEPS, check_journal
 from bigjump_service.commands.listening import address_of, listen
 from bigjump_service.commands.supervisor import Child, stop
 from bigjump_worker.settings import Settings, StartupError
@@ -32,8 +33,9 @@ def _wait_until_ready(url: str, children: Sequence[Child], stopping: threading.E
     while not answers(url.removeprefix("http://"), "/readyz", timeout=0.5) and not stopping.wait(0.05):
         for child in children:
             if child.exit_code is not None and child.exit_code >= 0:
-                where = folder / "store.log" if child.name == "store" else "the lines above"
-                raise StartupError(f"The {child.name} could not start. See {where}.")
+                if child.name == "store":
+                    raise StartupError(f"The store could not start, and {folder / 'store.log'} says why. {STEPS}")
+                raise StartupError(f"The {child.name} could not start. See the lines above.")
             child.restart_if_dead()
 
 
@@ -46,12 +48,14 @@ def serve(settings: Settings) -> None:
         # The supervisor holds the port, so that connections wait rather than fail while the API restarts.
         listener = stack.enter_context(listen(settings))
         lock = embedded.lock_data_dir(folder)
-        socket_path = Path(stack.enter_context(embedded.socket_folder())) / "store"
+        socket_path = stack.enter_context(embedded.socket_folder(folder)) / "store"
         environment = os.environ | {"BIGJUMP_REDIS_URL": f"unix://{socket_path}", "BIGJUMP_DATA_DIR": str(folder)}
         keyless = {name: value for name, value in environment.items() if name != "BIGJUMP_API_KEYS"}
         bigjump = [sys.executable, "-P", "-m", "bigjump_service"]
 
-        store = Child("store", embedded.store_command(folder, socket_path), keyless, [lock])
+        store = Child(
+            "store", embedded.store_command(folder, socket_path), keyless, [lock], lambda: check_journal(folder)
+        )
         stack.callback(stop, [store])
         port = listener.fileno()
         clients = [

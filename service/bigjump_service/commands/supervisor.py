@@ -7,7 +7,7 @@ import signal
 import subprocess
 import sys
 import time
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
 _SECONDS_BETWEEN_STARTS = 1.0
@@ -25,12 +25,19 @@ class Child:
     """A command in a process group of its own, so that Ctrl-C reaches only the supervisor."""
 
     def __init__(
-        self, name: str, command: Sequence[str], environment: Mapping[str, str], keep: Sequence[int] = ()
+        self,
+        name: str,
+        command: Sequence[str],
+        environment: Mapping[str, str],
+        keep: Sequence[int] = (),
+        prepare: Callable[[], None] = lambda: None,
     ) -> None:
         self.name, self._command, self._environment, self._keep = name, command, environment, keep
+        self._prepare = prepare
         self._start()
 
     def _start(self) -> None:
+        self._prepare()
         self._started_at = time.monotonic()
         self._process = subprocess.Popen(
             self._command,

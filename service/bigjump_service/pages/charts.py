@@ -36,10 +36,10 @@ def _log_ticks(low: float, high: float) -> list[float]:
 def _chart(x_label: str, y_label: str, height: float, out: io.BytesIO) -> Iterator["Axes"]:
     with _ONE_AT_A_TIME:
         # Imported here because it takes half a second, and most processes never draw.
-        import matplotlib
+        from matplotlib import style
         from matplotlib.figure import Figure
 
-        with matplotlib.rc_context({"font.size": 10, "svg.hashsalt": "bigjump", "axes.formatter.useoffset": False}):
+        with style.context(["default", {"svg.hashsalt": "bigjump", "axes.formatter.useoffset": False}]):
             figure = Figure(figsize=(5.2, height), layout="constrained")
             axes = figure.add_subplot(xlabel=x_label, ylabel=y_label, xscale="log")
             axes.spines[["top", "right"]].set_visible(False)

@@ -1,7 +1,6 @@
 """A job's results as CSV."""
 
-import csv
-import io
+import re
 from collections.abc import Mapping
 from typing import Any
 
@@ -15,10 +14,16 @@ _COLUMNS = [
 ]
 
 
-def _as_text(text: str) -> str:
-    """A leading apostrophe keeps a spreadsheet from running the cell as a formula."""
-    visible = "".join(letter if letter.isprintable() else " " for letter in text)
-    return f"'{visible}" if visible.lstrip()[:1] in tuple("=+-@\uff1d\uff0b\uff0d\uff20") else visible
+# A spreadsheet that splits on semicolons pays no heed to our quotes, so a cell can start after any semicolon.
+_FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
+
+
+def _written(value: Any) -> str:
+    """A cell. An apostrophe keeps a spreadsheet from running text as a formula."""
+    if not isinstance(value, str):
+        return "" if value is None else repr(value)
+    text = _FORMULA_START.sub(r"\1'", "".join(letter if letter.isprintable() else " " for letter in value))
+    return '"' + text.replace('"', '""') + '"' if re.search('[,;"]', text) else text
 
 
 def _cells(result: Result) -> dict[str, Any]:
@@ -35,13 +40,14 @@ def _cells(result: Result) -> dict[str, Any]:
 
 def results_csv(job: Mapping[str, Any]) -> str:
     """A row for each measure. The byte-order mark tells Excel that the text is UTF-8."""
-    request, text = job["request"], io.StringIO()
-    shared = {"confidence": request["confidence"], "status": job["status"], "job_id": job["id"]}
-    shared["label"] = _as_text(request.get("label", ""))
-    writer = csv.DictWriter(text, _COLUMNS)
-    writer.writeheader()
+    request, rows = job["request"], [",".join(_COLUMNS)]
+    shared = {
+        "confidence": request["confidence"],
+        "status": job["status"],
+        "job_id": job["id"],
+        "label": request.get("label"),
+    }
     for index, measure in enumerate(request["measures"]):
-        writer.writerow(
-            shared | measure | (_cells(Result.model_validate(job["results"][index])) if job["results"] else {})
-        )
-    return "\ufeff" + text.getvalue()
+        cells = shared | measure | (_cells(Result.model_validate(job["results"][index])) if job["results"] else {})
+        rows.append(",".join(_written(cells.get(column)) for column in _COLUMNS))
+    return "\ufeff" + "".join(f"{row}\r\n" for row in rows)

@@ -3,6 +3,7 @@
 const byId = (id) => document.getElementById(id);
 // Built without any password in the address bar, which fetch would refuse.
 const JOBS = `${location.origin}${location.pathname}v1/jobs`;
+const MINIMAL = "?return=minimal";
 const isUnfinished = (job) => job.status === "queued" || job.status === "running";
 let shownId = null;
 let stream = null;
@@ -109,7 +110,7 @@ function show(job) {
   byId("report").href = `${JOBS}/${job.id}/report`;
   byId("csv").href = `${JOBS}/${job.id}/results.csv`;
   showCurve(job);
-  byId("results").replaceChildren(...job.results.map((result) => resultCard(result, job.request.confidence)));
+  byId("results").replaceChildren(...job.results.map((result) => resultCard(result, job.confidence)));
 }
 
 function follow(job) {
@@ -117,7 +118,7 @@ function follow(job) {
   shownId = job.id;
   show(job);
   if (!isUnfinished(job)) return;
-  const events = (stream = new EventSource(`${JOBS}/${job.id}/events`));
+  const events = (stream = new EventSource(`${JOBS}/${job.id}/events${MINIMAL}`));
   events.onmessage = (event) => {
     const latest = JSON.parse(event.data);
     show(latest);
@@ -133,7 +134,7 @@ function follow(job) {
 
 async function open(id) {
   showErrors(null);
-  const job = await call(`${JOBS}/${id}`);
+  const job = await call(`${JOBS}/${id}${MINIMAL}`);
   if (job) follow(job);
 }
 
@@ -158,11 +159,11 @@ byId("request").onkeydown = (event) => {
 byId("form").onsubmit = async (event) => {
   event.preventDefault();
   showErrors(null);
-  const job = await call(JOBS, { method: "POST", body: byId("request").value });
+  const job = await call(JOBS + MINIMAL, { method: "POST", body: byId("request").value });
   if (!job) return;
   await listRecent();
   follow(job);
 };
-byId("cancel").onclick = () => call(`${JOBS}/${shownId}/cancel`, { method: "POST" });
+byId("cancel").onclick = () => call(`${JOBS}/${shownId}/cancel${MINIMAL}`, { method: "POST" });
 if (!byId("request").value) loadExample();
 listRecent();
