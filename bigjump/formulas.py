@@ -5,13 +5,14 @@ from functools import cached_property
 
 import numpy as np
 
+from bigjump.core.arrays import EPSILON
 from bigjump.models.random_sum import RandomSum
 from bigjump.schema import outcomes
 from bigjump.schema.measures import Measure, Question
 from bigjump.schema.result import Diagnostics, Result
 
 ROUNDING = 1e-12
-"""A level that is this near to a step of the distribution, relatively in its tail, belongs to that step."""
+"""A level that is this near to a step of the distribution, relatively in its nearer end, belongs to that step."""
 
 
 class Formulas:
@@ -35,6 +36,10 @@ class Formulas:
         return self._count.chance_of_none()
 
     @cached_property
+    def _at_least(self) -> float:
+        return self._chance_of_all_at(self._count.positive_range()[0], self._claim.support()[0])
+
+    @cached_property
     def _above_least(self) -> float | None:
         return self._tail_probability(self._total.least)
 
@@ -44,23 +49,26 @@ class Formulas:
             return 0.0
         return self._chance_of_all_at(int(self._count.positive_range()[1]), self._claim.support()[1])
 
+    def _is_out_of_reach(self, threshold: float) -> bool:
+        return self._total.strict(threshold) >= self._total.greatest * (1 - 2 * EPSILON)
+
     def _tail_probability(self, threshold: float) -> float | None:
         total = self._total
-        if total.strict(threshold) >= total.greatest:
+        if self._is_out_of_reach(threshold):
             return 0.0
         if self._single_claim:
-            return total.p_max(threshold)
+            tied = total.atoms[(total.atoms > threshold) & (total.atoms <= total.strict(threshold))]
+            return self._count.any_claim_exceeds(float(self._claim.sf(tied.max(initial=threshold))))
         if total.strict(threshold) < total.least:
             return self._any_claim
         if threshold <= total.least * (1 + ROUNDING):
-            at_least = self._chance_of_all_at(self._count.positive_range()[0], self._claim.support()[0])
             # When nearly everything sits on the least sum, the difference has no digits left.
-            return self._any_claim - at_least if at_least < 0.999 * self._any_claim else None
+            return self._any_claim - self._at_least if self._at_least < 0.999 * self._any_claim else None
         return 1.0 if self._any_claim == 1 and total.p_max(threshold) == 1 else None
 
     def _stop_loss(self, threshold: float) -> float | None:
         total = self._total
-        if total.strict(threshold) >= total.greatest:
+        if self._is_out_of_reach(threshold):
             return 0.0
         if self._single_claim:
             return self._count.expected() * float(total.outline.stop_loss(np.array(threshold)))
@@ -69,14 +77,25 @@ class Formulas:
             return premium if premium > 0.001 * total.mean else None
         return None
 
+    def _single_claim_var(self, tail: float, level: float) -> float | None:
+        """A level on a step belongs to the step's start, which is an atom or the start of a gap."""
+        tails = np.array([tail + ROUNDING * min(tail, level) + EPSILON * tail, tail]) / self._any_claim
+        (earliest, amount), breaks = self._claim.isf(tails), self._claim.breaks()
+        amount = min(breaks[(breaks >= earliest) & (breaks <= amount * (1 + ROUNDING))], default=amount)
+        # A survival function near 1 has few digits for the chance of a smaller claim.
+        return float(amount) if tails[1] < 1 - 1e-7 or amount in self._total.atoms else None
+
     def _value_at_risk(self, tail: float, level: float) -> float | None:
+        def is_reached(below: float, above: float | None) -> bool:
+            """Each side of the distribution has the digits for its own end."""
+            return above is not None and above <= nudged if tail < 0.5 else below >= level * (1 - ROUNDING)
+
         nudged = tail * (1 + ROUNDING)
-        # Each side of the distribution has the digits for its own end.
-        if self._any_claim <= nudged if tail < 0.5 else self._no_claim >= level * (1 - ROUNDING):
+        if is_reached(self._no_claim, self._any_claim):
             return 0.0
         if self._single_claim:
-            return float(self._claim.isf((nudged if self._total.has_atoms else tail) / self._any_claim))
-        if self._above_least is not None and self._above_least <= nudged and self._above_least < 1:
+            return self._single_claim_var(tail, level)
+        if is_reached(self._no_claim + self._at_least, self._above_least):
             return self._total.least
         return self._total.greatest if self._at_greatest > nudged else None
 
@@ -101,7 +120,7 @@ class Formulas:
         """Whether a measure at a threshold is above 0, however far below the smallest float."""
         if question.at_level or self._count.expected() == 0:
             return False
-        return self._total.strict(question.threshold) < self._total.greatest
+        return not self._is_out_of_reach(question.threshold)
 
     def result(self, measure: Measure) -> Result | None:
         question = measure.question()

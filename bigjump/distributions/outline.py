@@ -59,7 +59,8 @@ def _first_edges(law: Law, top: float) -> Floats:
 def _fit(sf: Callable[[Floats], Floats], starts: Floats, ends: Floats, lows: Floats) -> tuple[Floats, Floats]:
     """Chebyshev series for sf less its value at each panel's end, and their errors."""
     if len(starts) > _AT_ONCE:
-        parts = [_fit(sf, *part) for part in np.array_split([starts, ends, lows], len(starts) // _AT_ONCE + 1, axis=1)]
+        pieces = np.array_split(np.array([starts, ends, lows]), len(starts) // _AT_ONCE + 1, axis=1)
+        parts = [_fit(sf, *piece) for piece in pieces]
         return np.concatenate([series for series, _ in parts]), np.concatenate([errors for _, errors in parts])
     x = np.minimum(starts[:, None] + (ends - starts)[:, None] * ((1 + _NODES) / 2), np.nextafter(ends, 0)[:, None])
     series = _times(sf(x) - lows[:, None], _TO_CHEBYSHEV)

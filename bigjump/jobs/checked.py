@@ -92,11 +92,16 @@ class Checked(Sampled):
             update |= {"verdict": "unreliable", "warnings": disagreement}
         return Review(True, 1 / len(self.request.measures), results={self._measure: result.model_copy(update=update)})
 
-    def _review_samples(self, by_lattice: Result, summaries: Sequence[Summary], planned: int) -> Review:
+    def _review_samples(
+        self, by_lattice: Result, reading: Reading, summaries: Sequence[Summary], planned: int
+    ) -> Review:
         """The lattice's result stays while it is the narrower, if the samples agree with it."""
         review = super().review(summaries, planned)
         sampled = review.results[self._measure]
-        if by_lattice.verdict == "unreliable" or _size(sampled) <= _size(by_lattice):
+        # Where the tail is flat at a VaR's level, a sampler that knows it less well is narrower only by chance.
+        width = by_lattice.relative_error or 0
+        is_flat = sampled.measure.kind == "var" and reading.tail_error < 1e-3 * width * reading.tail
+        if not is_flat and (by_lattice.verdict == "unreliable" or _size(sampled) <= _size(by_lattice)):
             return review
         tolerance, check = _STANDARD_ERRORS / normal_quantile(self.request.confidence), None
         if sampled.verdict != "unreliable":
@@ -107,7 +112,7 @@ class Checked(Sampled):
         update = {
             "diagnostics": by_lattice.diagnostics.model_copy(update=found | {"cross_check": check}),
             "scenario": sampled.scenario,
-            "verdict": "unreliable" if disagreement else "imprecise",
+            "verdict": "unreliable" if disagreement else by_lattice.verdict,
             "warnings": disagreement
             + by_lattice.warnings
             + tuple(w for w in sampled.warnings if w.code == "time_limit"),
@@ -122,7 +127,7 @@ class Checked(Sampled):
         result = lattice_results(self.request, self._problem.total, first.readings, first.cpu_seconds)[self._measure]
         if result.verdict == "reliable":
             return self._review_checks(result, first.readings[self._measure], summaries, planned)
-        return self._review_samples(result, summaries, planned)
+        return self._review_samples(result, first.readings[self._measure], summaries, planned)
 
     def run(self, rng: np.random.Generator, batch: Batch, basis: Summary | None) -> Summary:
         if not (basis and basis.readings):

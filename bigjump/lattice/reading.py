@@ -147,11 +147,9 @@ def _at_levels(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
     short = np.where(is_short & (scan < past[:, None]), scan, -np.inf).max(axis=1)
     nearest = np.maximum(scan.searchsorted(past) - 1, 0)
     found[AMOUNT_HIGH], found[STUCK] = past, (stuck / errors)[nearest]
-    if math.isfinite(greatest := total.greatest) and not sheet.is_stepped:  # no lattice may reach that far
-        beyond = np.isinf(past) & np.isfinite(short) & (short > 0.999 * greatest)
-        found[[ESTIMATE, HIGH, AMOUNT, AMOUNT_HIGH], :] = np.where(
-            beyond, greatest, found[[ESTIMATE, HIGH, AMOUNT, AMOUNT_HIGH]]
-        )
+    if math.isfinite(total.greatest) and not sheet.is_stepped:  # no lattice may reach that far
+        beyond = np.isinf(past) & (short > 0.999 * total.greatest)
+        found[np.ix_([ESTIMATE, HIGH, AMOUNT, AMOUNT_HIGH], beyond)] = total.greatest
         found[LOW, beyond], found[TAIL_THERE:, beyond] = short[beyond], 0
     if not (bracketed := np.isfinite(past - short)).any():
         return found
