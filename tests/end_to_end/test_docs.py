@@ -16,7 +16,8 @@ NOT_RUN_HERE = ("scripts/serve", "scripts/test", "scripts/benchmark", "docker co
 
 
 def blocks(language):
-    found = [(page, code) for page in PAGES for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
+    pages = [page for page in PAGES if page.stem != "clients"]  # which has tests of its own
+    found = [(page, code) for page in pages for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
     return [pytest.param(code, id=page.stem) for page, code in found if not any(name in code for name in NOT_RUN_HERE)]
 
 
