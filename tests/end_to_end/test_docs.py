@@ -51,6 +51,9 @@ def test_links_and_benchmarks_exist(page):
     targets = [page.parent / link for link in re.findall(r"\]\((?!http)([^)#]+)", text)]
     targets += [ROOT / "benchmarks" / f"{name}.py" for name in re.findall(r"scripts/benchmark (\w+)", text)]
     assert [target for target in targets if not target.exists()] == []
+    for name, anchor in re.findall(r"\]\((?!http)([^)#]*)#([^)]+)", text):
+        titles = re.findall(r"^#+ (.*)", (page.parent / name if name else page).read_text(), re.MULTILINE)
+        assert anchor in [re.sub(r"[^\w -]", "", title).lower().replace(" ", "-") for title in titles]
 
 
 def test_every_setting_and_warning_is_documented():
