@@ -4,6 +4,9 @@ import math
 from collections.abc import Iterator
 from dataclasses import replace
 
+import numpy as np
+
+from bigjump.core.arrays import Floats
 from bigjump.lattice.claims import Claims
 from bigjump.lattice.combs import Layers
 from bigjump.lattice.corners import MAX_SUMS, Corners
@@ -14,6 +17,12 @@ from bigjump.models.random_sum import TIE
 
 # Totals with a common unit are wanted to their last digits, unless that takes a long window.
 _EXACT, _CHEAPLY_EXACT = 1e-13, 1 << 18
+
+
+def _allowing_for_unit(plan: Plan, values: Floats, unit: float) -> Plan:
+    """A unit need only fit the values to 13 digits, and what it moves them by is an error in the claim's law."""
+    moved = float(np.abs(np.round(values / unit) * unit / values - 1).max())
+    return replace(plan, claim_error=plan.claim_error + moved)
 
 
 def _stepped_plan(claims: Claims, wish: Wish, most_points: int) -> Plan | None:
@@ -28,17 +37,19 @@ def _stepped_plan(claims: Claims, wish: Wish, most_points: int) -> Plan | None:
     for error, points in ((_EXACT, min(most_points, _CHEAPLY_EXACT)), (wish.error, most_points)):
         planner = Planner(claims, replace(wish, focus=focus, error=error))
         if not planner.settled() and (plan := planner.plan(unit, 0)).points <= points:
-            return plan
+            return _allowing_for_unit(plan, values, unit)
     return None
 
 
 def _smooth_plan(claims: Claims, planner: Planner, wish: Wish, least_size: int) -> tuple[Plan, Corners | None]:
     step, total = planner.natural_step(), claims.total
     reach = wish.focus + MARGIN * step
-    unit = common_unit(claims.atoms_below(reach)[0], wish.focus / MAX_SUMS) if total.has_atoms else None
+    values = claims.atoms_below(reach)[0] if total.has_atoms else np.empty(0)
+    unit = common_unit(values, wish.focus / MAX_SUMS)
     if unit:
         step = unit / 2 ** max(math.ceil(math.log2(unit / step)), 0)
     plan = planner.plan(step, MARGIN, least_size)
+    plan = _allowing_for_unit(plan, values, unit) if unit else plan
     breaks = total.claim.breaks()
     whole_claims = plan.floor == 0 and plan.cap >= min(wish.focus + MARGIN * step / 2, claims.end)
     if not whole_claims or not ((breaks > 0) & (breaks < reach)).any():

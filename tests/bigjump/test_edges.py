@@ -90,6 +90,12 @@ def test_the_greatest_sum_is_never_exceeded_however_it_rounds():
     assert (result.estimate, result.verdict) == (0, "reliable")
 
 
+def test_a_unit_that_only_nearly_fits_the_values_is_allowed_for():
+    values = ["6.633657417", "5.028606903"]
+    result = ask(fixed(25), {"family": "empirical", "values": values}, "stop_loss", 165.841435, method="lattice")
+    assert holds(result, closed_forms.listed_claims(fixed(25), values)(165.841435, True)[0], stretch=1)
+
+
 @pytest.mark.parametrize("deductible", [900, 990, 999])
 def test_a_bounded_claim_with_little_left_after_its_deductible(deductible):
     left = 1000 - deductible

@@ -139,10 +139,11 @@ def _var_holds(result, truth):
 
 def _tvar_holds(result, var, truth):
     """x + premium(x)/tail is at least the TVaR, and in a VaR's interval it is all but equal to it."""
-    found, tail = truth(var.estimate, True) if var.estimate else None, result.measure.tail()
+    x, tail = float(f"{var.estimate:.15g}"), result.measure.tail()  # a sum of limits, as it is written
+    found = truth(x, True)
     if not found:
         return None
-    value, error = var.estimate + found[0] / tail, found[0] * found[1] / tail + 1e-15 * var.estimate
+    value, error = x + found[0] / tail, found[0] * found[1] / tail + 1e-14 * x
     low, high = _interval(result)
     return low <= value + error and value - error - (var.interval[1] - var.interval[0]) <= high
 
