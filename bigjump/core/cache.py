@@ -6,6 +6,7 @@ is named after all the source that a kernel can use, is read wherever it is foun
 
 import hashlib
 import os
+import pickle
 from collections.abc import Callable
 from contextlib import suppress
 from functools import cache
@@ -13,6 +14,8 @@ from pathlib import Path
 from typing import Any
 
 from numba.core import caching, config
+
+_DAMAGED = (EOFError, pickle.UnpicklingError)
 
 
 @cache
@@ -39,7 +42,7 @@ class _Files:
 
     def load(self, key: Any) -> Any:
         for file in self._files.values():
-            with suppress(OSError):
+            with suppress(OSError, *_DAMAGED):
                 if (data := file.load(key)) is not None:
                     return data
         return None
@@ -48,7 +51,11 @@ class _Files:
         for folder, file in self._files.items():
             with suppress(OSError):
                 folder.mkdir(parents=True, exist_ok=True)
-                file.save(key, data)
+                try:
+                    file.save(key, data)
+                except _DAMAGED:
+                    file.flush()
+                    file.save(key, data)
                 return
 
 

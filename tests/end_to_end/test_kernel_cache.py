@@ -57,3 +57,10 @@ def test_a_read_only_install_never_runs_an_earlier_releases_step(package):
 def test_a_warm_cache_in_a_read_only_install_is_used(package):
     assert [run(package, writable=True), run(package, writable=False)] == ["2 compiled", "2 cached"]
     assert not (package.parent / "user").exists()
+
+
+def test_a_cache_that_a_power_cut_has_emptied_is_made_again(package):
+    run(package, writable=True)
+    for path in package.rglob("*.nb?"):
+        path.write_bytes(b"")
+    assert [run(package, writable=True) for _ in range(2)] == ["2 compiled", "2 cached"]

@@ -68,7 +68,7 @@ def test_a_torn_tail_is_cut_off_copied_and_logged(stopped, tmp_path, tail):
 
 def zero_the_middle(journal):
     text = journal.read_bytes()
-    at = text.index(b"job 1")
+    at = text.index(b"job 2")
     journal.write_bytes(text[:at] + bytes(512) + text[at + 512 :])
 
 
@@ -76,6 +76,14 @@ def lengthen_a_string(journal):
     text = journal.read_bytes()
     at = text.rindex(b"\r\n$", 0, text.index(b"job 1")) + 3
     journal.write_bytes(text[:at] + b"9999" + text[at:])
+
+
+def change_a_digit(journal):
+    journal.write_bytes(journal.read_bytes().replace(b"0.000534145", b"0.000734145", 1))
+
+
+def empty_the_file(journal):
+    journal.write_bytes(b"")
 
 
 def lose_the_manifest(journal):
@@ -87,7 +95,9 @@ def lose_the_file(journal):
 
 
 @pytest.mark.xdist_group("stopped")
-@pytest.mark.parametrize("damage", [zero_the_middle, lengthen_a_string, lose_the_manifest, lose_the_file])
+@pytest.mark.parametrize(
+    "damage", [zero_the_middle, lengthen_a_string, change_a_digit, empty_the_file, lose_the_manifest, lose_the_file]
+)
 def test_other_damage_is_refused_and_nothing_is_changed(stopped, tmp_path, damage):
     damage(journal := journal_in_a_copy(stopped[0], tmp_path))
     before = on_disk(journal.parent)
@@ -98,17 +108,22 @@ def test_other_damage_is_refused_and_nothing_is_changed(stopped, tmp_path, damag
 @pytest.mark.xdist_group("stopped")
 def test_the_manuals_steps_bring_back_the_jobs_before_the_damage(stopped, tmp_path):
     data, jobs = stopped
-    zero_the_middle(journal_in_a_copy(data, tmp_path))
+    zero_the_middle(journal := journal_in_a_copy(data, tmp_path))
+    # As a kill during a rewrite leaves it, with a later file that builds on the damaged one.
+    journal.with_name("appendonly.aof.9.incr.aof").write_bytes(b"*1\r\n$8\r\nFLUSHALL\r\n")
+    with journal.with_name("appendonly.aof.manifest").open("a") as manifest:
+        manifest.write("file appendonly.aof.9.incr.aof seq 9 type i\n")
     refusal = one_line("serve", "--port", "0", "--data-dir", tmp_path / "data")
-    file, sound = re.search(r"(\S+) is damaged: it is sound for its first (\d+) bytes", refusal).groups()
+    told = re.search(
+        r"(?P<FILE>\S+) is damaged: .* first (?P<SOUND>\d+) bytes. Later files: (?P<LATER>\S+)\. ", refusal
+    )
     [steps] = re.findall(r"```bash\n(cp .*?)```", (ROOT / "docs" / "operations.md").read_text(), re.S)
     subprocess.run(
-        ["bash", "-euc", steps],
-        env=environment() | {"DATA": tmp_path / "data", "FILE": file, "SOUND": sound},
-        check=True,
+        ["bash", "-euc", steps], env=environment() | told.groupdict() | {"DATA": tmp_path / "data"}, check=True
     )
     with Service(tmp_path, workers=1) as service:
         assert service.client.job(jobs[0]["id"]) == jobs[0]
+        assert service.client.run(LATTICE)["status"] == "succeeded"
 
 
 @contextmanager
@@ -121,7 +136,7 @@ def stock_redis(folder, *options):
 
 
 def test_url_options_a_user_without_info_and_another_applications_settings(tmp_path):
-    user = ["--user", "plain", "on", ">word", "~*", "&*", "+@all", "-@dangerous"]
+    user = ["--user", "plain", "on", ">word", "~bigjump:*", "+@all", "-@dangerous"]
     with stock_redis(tmp_path, *user) as port:
         theirs = f"redis://127.0.0.1:{port}/5"
         env = environment(redis_url=f"redis://plain:word@127.0.0.1:{port}?{OPTIONS}")
@@ -137,7 +152,7 @@ def test_url_options_a_user_without_info_and_another_applications_settings(tmp_p
                 ("ours", "3")
             }
             assert "does not let us run INFO" in api.log
-            assert "Traceback" not in api.log + worker.log
+            assert not re.search("Traceback|hostname", api.log + worker.log)
             assert "superuser" not in worker.log
 
 

@@ -16,6 +16,11 @@ _SET_HERE = ("connection_class", "max_connections", "socket_timeout", "socket_co
 class _Channel(transport.Channel):  # type: ignore[misc]
     """Connects as the ledger does. kombu reads a URL in its own way, and fails on options that it does not know."""
 
+    # So that a Redis user may be kept to our keys.
+    keyprefix_queue = "bigjump:binding:%s"
+    keyprefix_binding_deadlines = "bigjump:binding_deadlines"
+    keyprefix_binding_permanent = "bigjump:binding_permanent:%s"
+
     def _connparams(self, asynchronous: bool = False) -> dict[str, Any]:
         options = self.connection.client.transport_options["store"]
         self.connection_class = options.get("connection_class", redis.Connection)
@@ -30,6 +35,7 @@ class Transport(transport.Transport):  # type: ignore[misc]
 def make_celery(ledger: Ledger) -> Any:
     app = Celery("bigjump", set_as_current=False, fixups=[])
     app.conf.update(
+        broker_url="store",  # a name for its logs
         broker_transport=f"{__name__}:Transport",
         broker_transport_options={
             "store": connection_options(ledger.settings),

@@ -243,7 +243,8 @@ function operations.live_processes()
 end
 
 function operations.missing_messages(queue)
-  local waiting = tonumber(call('HGET', key('counters'), 'waiting') or 0)
+  -- The counter alone could be too low in a store that has been mended by hand.
+  local waiting = math.max(call('HGET', key('counters'), 'waiting') or 0, call('ZCARD', key('owners')))
   return math.min(waiting, math.max(operations.live_processes(), 1)) - call('LLEN', queue)
 end
 

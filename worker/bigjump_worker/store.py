@@ -15,7 +15,7 @@ from redis.retry import Retry
 from bigjump_worker.settings import Settings, StartupError
 
 TIMEOUT_SECONDS = 2.0
-_PASSING_TROUBLES = ("MISCONF", "BUSY", "LOADING", "MASTERDOWN")
+_PASSING_TROUBLES = ("MISCONF", "BUSY", "LOADING", "MASTERDOWN", "NOREPLICAS")
 _NEEDED = "The store must be Redis 7 or later, or Valkey, not a cluster or a replica, and must run our scripts"
 _log = logging.getLogger(__name__)
 
@@ -69,6 +69,7 @@ def check_store(client: redis.Redis, try_scripts: Callable[[], None]) -> None:
     """Refuse a store that cannot work, and warn of one that may lose jobs. One that is down may yet come up."""
     try:
         try_scripts()
+        client.transaction(lambda pipeline: pipeline.ping())  # Celery needs them
         _warn_of_losses(client)
     except redis.AuthenticationError:
         raise StartupError("Redis refused the password in BIGJUMP_REDIS_URL.") from None

@@ -191,7 +191,7 @@ async def _events(store: Backend, owner: str, job_id: str, minimal: bool, mark_t
         return f"{marker}data: {json.dumps(job_document(record, minimal=minimal))}\n\n"
 
     shown, sent_at = "", time.monotonic()
-    with suppress(HTTPException):  # if the store goes down the stream ends, and the client reconnects
+    with suppress(HTTPException):  # if the store goes down the stream ends, and the client must ask again
         async for revision in store.revisions(owner, job_id, math.inf):
             if revision != shown or time.monotonic() - sent_at > 15:
                 record = await store.record(owner, job_id, briefly=minimal)

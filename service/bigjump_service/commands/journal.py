@@ -3,10 +3,14 @@
 Left to itself, the store refuses a tail of zeros. It takes a damaged length for the file's end, and drops the rest.
 """
 
+import json
 import logging
 import os
 import re
 import shutil
+import zlib
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from datetime import UTC, datetime
 from pathlib import Path
 
@@ -17,6 +21,7 @@ _ARRAY = re.compile(rb"\*([0-9]{1,9})\r\n")
 _STRING = re.compile(rb"\$([0-9]{1,10})\r\n")
 _COMMAND = re.compile(rb"\*[0-9]{1,9}\r\n\$[0-9]{1,2}\r\n[A-Za-z]+\r\n")
 _EMPTY_STORE_BYTES = 200
+_BLOCK = 4096
 _log = logging.getLogger(__name__)
 
 
@@ -75,16 +80,57 @@ def _cut_tail(path: Path, length: int, copy: Path) -> None:
     _log.warning("Repaired a torn write: cut %s bytes off the end of %s. It was copied to %s", dropped, path, copy)
 
 
+def _checksums(data: bytes) -> list[int]:
+    return [zlib.crc32(data[start : start + _BLOCK]) for start in range(0, len(data), _BLOCK)]
+
+
+def _seal(data_dir: Path) -> None:
+    """Note the files' checksums while the store is stopped. It keeps none of its own for them."""
+    with suppress(OSError):
+        seals = {}
+        for path in (data_dir / "appendonlydir").glob("*.incr.aof"):
+            with path.open("rb") as file:
+                os.fsync(file.fileno())
+                data = file.read()
+            seals[path.name] = len(data), _checksums(data)
+        (data_dir / "checksums").write_text(json.dumps(seals))
+
+
+def _first_change(data_dir: Path, name: str, data: bytes, is_torn: bool) -> int | None:
+    """The start of the first block that is not as it was when sealed. A torn file is judged by its whole blocks."""
+    try:
+        length, sealed = json.loads((data_dir / "checksums").read_bytes())[name]
+    except (OSError, ValueError, KeyError):
+        return None
+    if is_torn and len(data) < length:
+        sealed = sealed[: len(data) // _BLOCK]
+    found = _checksums(data[:length])
+    return next((block * _BLOCK for block, value in enumerate(sealed) if found[block : block + 1] != [value]), None)
+
+
 def check_journal(data_dir: Path) -> None:
     """Cut off a write that never finished, and so was never acknowledged. Refuse any other damage."""
     files = _listed_files(data_dir / "appendonlydir")
-    for path in files:
-        data = path.read_bytes()
+    for position, path in enumerate(files):
+        data, later = path.read_bytes(), " ".join(each.name for each in files[position + 1 :])
         whole, readable = _sound_part(data)
-        if whole == len(data):
-            continue
-        if path != files[-1] or _COMMAND.search(data, readable + 1):
-            raise StartupError(f"{path} is damaged: it is sound for its first {whole} bytes, and more follows. {STEPS}")
-        _cut_tail(path, whole, data_dir / f"torn-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{path.name}")
+        is_torn = whole < len(data)
+        changed = _first_change(data_dir, path.name, data[:whole], is_torn)
+        if changed is not None or (is_torn and (later or _COMMAND.search(data, readable + 1))):
+            sound = whole if changed is None else _sound_part(data[:changed])[0]
+            raise StartupError(
+                f"{path} is damaged: it is sound for its first {sound} bytes. Later files: {later or 'none'}. {STEPS}"
+            )
+        if is_torn:
+            (data_dir / "checksums").unlink(missing_ok=True)
+            _cut_tail(path, whole, data_dir / f"torn-{datetime.now(UTC):%Y%m%dT%H%M%S.%f}-{path.name}")
     for unfinished_rewrite in data_dir.glob("temp-rewriteaof-*"):
         unfinished_rewrite.unlink(missing_ok=True)
+    _seal(data_dir)
+
+
+@contextmanager
+def sealed_afterwards(data_dir: Path) -> Iterator[None]:
+    """Not after an error, which may be a refusal: that would seal the damage."""
+    yield
+    _seal(data_dir)

@@ -10,7 +10,7 @@ from pathlib import Path
 
 from bigjump_service.commands import embedded
 from bigjump_service.commands.check import answers
-from bigjump_service.commands.journal import STEPS, check_journal
+from bigjump_service.commands.journal import STEPS, check_journal, sealed_afterwards
 from bigjump_service.commands.listening import address_of, listen
 from bigjump_service.commands.supervisor import Child, stop
 from bigjump_worker.settings import Settings, StartupError
@@ -53,6 +53,7 @@ def serve(settings: Settings) -> None:
         keyless = {name: value for name, value in environment.items() if name != "BIGJUMP_API_KEYS"}
         bigjump = [sys.executable, "-P", "-m", "bigjump_service"]
 
+        stack.enter_context(sealed_afterwards(folder))
         store = Child(
             "store", embedded.store_command(folder, socket_path), keyless, [lock], lambda: check_journal(folder)
         )
