@@ -69,6 +69,7 @@ def test_the_lattice_counts_the_part_of_a_premium_that_lies_past_any_float():
     assert lattice_value(model, 9, stop_loss=True, points=2**8)[0] == pytest.approx(10**-0.005 / 0.005, rel=1e-6)
 
 
+@pytest.mark.slow
 def test_random_models_against_the_lattice():
     trials = [
         trial

@@ -11,14 +11,16 @@ from tests.conftest import program_or_skip
 from tests.stack import BIGJUMP, ROOT, environment
 
 SECTIONS = dict(section.split("\n", 1) for section in (ROOT / "docs" / "clients.md").read_text().split("\n## ")[1:])
+TITLES = [
+    pytest.param(title, marks=[pytest.mark.slow] if re.search("^(uv|npm)", text, re.MULTILINE) else [])
+    for title, text in SECTIONS.items()
+]
 
 
-@pytest.mark.parametrize("title", SECTIONS)
+@pytest.mark.parametrize("title", TITLES)
 def test_a_client_runs_a_job(service, tmp_path, title):
     blocks = re.findall(r"```(\w+)\n(.*?)```", SECTIONS[title].replace("http://127.0.0.1:8000", service.address), re.S)
     *files, (_, commands) = blocks
-    if commands.startswith(("uv", "npm")) and not os.environ.get("BIGJUMP_TEST_EVERYTHING"):
-        pytest.skip("it downloads a generator, so it is left to CI")
     for _, text in files:
         (tmp_path / text.split()[1]).write_text(text)
     (tmp_path / "examples").symlink_to(ROOT / "examples")

@@ -65,6 +65,7 @@ def test_the_images_store_has_a_limit_and_its_user_owns_the_data_volume():
     assert re.search(r"RUN mkdir .*(/home/bigjump/.local/share/bigjump)\nVOLUME \1\n", as_user)
 
 
+@pytest.mark.slow
 def test_the_compose_commands_as_two_apis_and_two_workers_on_redis_over_tcp(tmp_path):
     port, request = str(free_port()), sized(16)
     redis_command = [program_or_skip("redis-server"), *COMPOSE["redis"]["command"][1:-1], "pass-word"]
@@ -113,6 +114,7 @@ def test_the_compose_commands_as_two_apis_and_two_workers_on_redis_over_tcp(tmp_
         assert not any("pass-word" in part.log or "append-only" in part.log for part in apis + workers)
 
 
+@pytest.mark.slow
 def test_a_thousand_jobs_from_fifty_clients(tmp_path):
     def one_client(number):
         with Client(service.address) as client:
@@ -131,10 +133,9 @@ def test_a_thousand_jobs_from_fifty_clients(tmp_path):
     assert [(job["request"]["seed"], job["status"]) for job in jobs] == [(seed, "succeeded") for seed in range(1000)]
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("source", ["wheel", "git"])
 def test_installed_outside_the_checkout_it_serves_a_job(tmp_path, source):
-    if source == "git" and not os.environ.get("BIGJUMP_TEST_EVERYTHING"):
-        pytest.skip("each install compiles the kernels again, so the second is left to CI")
     uv, copy = os.environ.get("BIGJUMP_UV") or program_or_skip("uv"), tmp_path / "source"
     for name in ("bigjump", "worker", "service", "examples"):
         shutil.copytree(ROOT / name, copy / name, ignore=shutil.ignore_patterns("__pycache__"))

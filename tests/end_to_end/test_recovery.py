@@ -77,21 +77,23 @@ def test_a_full_store_refuses_new_jobs_and_finishes_the_old(service, client, und
     assert client.run(EXAMPLE)["status"] == "succeeded"
 
 
-@pytest.mark.parametrize("how", ["SIGTERM", "kill -9 of everything", "kill -9 of the supervisor"])
-def test_a_job_survives_a_stop_and_a_new_start(tmp_path, undisturbed, how):
-    with Service(tmp_path) as service:
-        job_id, family = service.client.submit(REQUEST), service.process.children(recursive=True)
-        service.client.past(job_id, 1)
-        if how == "SIGTERM":
-            assert service.stop(signal.SIGTERM) == 0
-        else:
-            kill(service.process, *(family if "everything" in how else []))
-        eventually(lambda: all(map(is_gone, family)))
+def test_jobs_survive_stops_and_new_starts(tmp_path, undisturbed):
+    unfinished = None
+    for how in ("SIGTERM", "kill -9 of everything", "kill -9 of the supervisor"):
+        with Service(tmp_path) as service:
+            assert not unfinished or numbers(service.client.finished(unfinished)["results"]) == undisturbed
+            assert "everything" not in how or service.client.metric("bigjump_retries_total") == 0
+            unfinished, family = service.client.submit(REQUEST), service.process.children(recursive=True)
+            service.client.past(unfinished, 1)
+            if how == "SIGTERM":
+                assert service.stop(signal.SIGTERM) == 0
+            else:
+                kill(service.process, *(family if "everything" in how else []))
+            eventually(lambda family=family: all(map(is_gone, family)))
     # As if the disk had filled meanwhile.
     with Service(tmp_path, min_free_megabytes=1e12) as service:
         assert "full" in problem(service.client.post("/v1/jobs", json=EXAMPLE), 503)["detail"]
-        assert numbers(service.client.finished(job_id)["results"]) == undisturbed
-        assert how != "SIGTERM" or service.client.metric("bigjump_retries_total") == 0
+        assert numbers(service.client.finished(unfinished)["results"]) == undisturbed
 
 
 def test_a_batch_that_always_crashes_fails_its_own_job_and_no_other(tmp_path, store_url):

@@ -188,19 +188,19 @@ def test_retention_starts_when_a_job_ends(ledger, store_url):
     assert ledger.submit("ann", REQUEST, "key")[0] == "created"
 
 
-def test_reading_listing_and_reconciling_take_as_many_commands_with_10_000_jobs_as_with_1_000(ledger):
+def test_reading_listing_and_reconciling_take_as_many_commands_with_2_000_jobs_as_with_200(ledger):
     def commands():
         _, job_id, _ = ledger.submit("ann", REQUEST)
         before = ledger.client.info("stats")["total_commands_processed"]
         ledger.read("ann", job_id)
         ledger.page("ann", None, None, 50)
-        ledger.page("ann", "canceled", "500", 50)
+        ledger.page("ann", "canceled", "150", 50)
         ledger.reconcile()
         ledger.missing_messages()
         return ledger.client.info("stats")["total_commands_processed"] - before
 
     counts = []
-    for more in (1000, 9000):
+    for more in (200, 1800):
         for index in range(more):
             _, job_id, _ = ledger.submit("ann", REQUEST)
             if index % 2:

@@ -30,6 +30,7 @@ _log = logging.getLogger(__name__)
 _NO_JOB = documented(e404="No such job, or it belongs to another key.")
 _LIST_PARAMETERS = ("status", "cursor", "limit")
 _LAST_EVENT = "end"
+_EVENT = {"type": "object", "required": ["data"], "properties": {"data": {"type": "string"}}}
 _REQUEST_BODY = {
     "required": True,
     "content": {
@@ -199,14 +200,14 @@ async def _events(store: Backend, owner: str, job_id: str, minimal: bool, mark_t
                 shown, sent_at = record["revision"], time.monotonic()
 
 
-def _described(media_type: str, description: str) -> dict[int | str, dict[str, Any]]:
-    return {200: {"description": description, "content": {media_type: {"schema": {"type": "string"}}}}} | _NO_JOB
+def _described(media_type: str, description: str, **more: Any) -> dict[int | str, dict[str, Any]]:
+    return {200: {"description": description, "content": {media_type: {"schema": {"type": "string"}} | more}}} | _NO_JOB
 
 
 @router.get(
     "/{job_id}/events",
     response_class=Response,
-    responses=_described("text/event-stream", "Events whose data is the job, as JSON.")
+    responses=_described("text/event-stream", "Events whose data is the job, as JSON.", itemSchema=_EVENT)
     | {204: {"description": "The client's `Last-Event-ID` says that it has seen the job end."}},
 )
 async def follow_job(job_id: JobId, http: Request, store: Store, owner: Owner, wishes: Preferences) -> Response:
