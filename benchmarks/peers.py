@@ -12,6 +12,7 @@ import aggregate
 import gemact
 import numpy as np
 import openturns as ot
+import twiggy
 from scipy import special, stats
 
 from benchmarks import ratio, short, table
@@ -158,6 +159,7 @@ def race():
 
 def report():
     logging.disable(logging.CRITICAL)
+    twiggy.emitters.clear()  # GEMAct's log
     ot.Log.Show(ot.Log.NONE)
     row(NAMES[0], tuned=True)  # so that no tool's first call is timed
     race()

@@ -5,63 +5,98 @@ The names here are the whole public API. The modules under this package may chan
 
 from importlib.metadata import version as _version
 
+from bigjump.distributions.bounded import Beta, Constant, Empirical, Mbbefd, Pert, Uniform
 from bigjump.distributions.composite import Component, Mixture, Spliced
-from bigjump.distributions.frequency import Binomial, Fixed, Geometric, NegativeBinomial, Poisson, Table
-from bigjump.distributions.severity import (
+from bigjump.distributions.frequency import (
+    Binomial,
+    Fixed,
+    Geometric,
+    NegativeBinomial,
+    Poisson,
+    PoissonInverseGaussian,
+    Table,
+)
+from bigjump.distributions.lighter_tails import Exponential, Gamma, Lognormal, Weibull
+from bigjump.distributions.power_tails import (
     Burr,
-    Empirical,
-    Exponential,
-    Gamma,
+    Frechet,
     GeneralizedPareto,
+    InverseGamma,
     Levy,
+    LogGamma,
     LogLogistic,
-    Lognormal,
     Lomax,
     Pareto,
-    Weibull,
 )
+from bigjump.distributions.terms import Layer, Truncation
 from bigjump.jobs.library import estimate
+from bigjump.models.annual import Aggregate
 from bigjump.models.compound import Compound
+from bigjump.models.events import Events
 from bigjump.models.ladder import Queue, Ruin
 from bigjump.sampling.general import estimate_by_mcmc
-from bigjump.schema.measures import StopLoss, TailProbability, TailValueAtRisk, ValueAtRisk
+from bigjump.schema.measures import (
+    Mean,
+    PurePremium,
+    StandardDeviation,
+    StopLoss,
+    TailProbability,
+    TailValueAtRisk,
+    ValueAtRisk,
+)
 from bigjump.schema.reading import InvalidRequestError
 from bigjump.schema.request import Request
 from bigjump.schema.result import Answer, CurvePoint, Estimate, Result
 
 __version__ = _version("bigjump")
 __all__ = [
+    "Aggregate",
     "Answer",
+    "Beta",
     "Binomial",
     "Burr",
     "Component",
     "Compound",
+    "Constant",
     "CurvePoint",
     "Empirical",
     "Estimate",
+    "Events",
     "Exponential",
     "Fixed",
+    "Frechet",
     "Gamma",
     "GeneralizedPareto",
     "Geometric",
     "InvalidRequestError",
+    "InverseGamma",
+    "Layer",
     "Levy",
+    "LogGamma",
     "LogLogistic",
     "Lognormal",
     "Lomax",
+    "Mbbefd",
+    "Mean",
     "Mixture",
     "NegativeBinomial",
     "Pareto",
+    "Pert",
     "Poisson",
+    "PoissonInverseGaussian",
+    "PurePremium",
     "Queue",
     "Request",
     "Result",
     "Ruin",
     "Spliced",
+    "StandardDeviation",
     "StopLoss",
     "Table",
     "TailProbability",
     "TailValueAtRisk",
+    "Truncation",
+    "Uniform",
     "ValueAtRisk",
     "Weibull",
     "estimate",

@@ -6,13 +6,20 @@ from functools import cached_property
 import numpy as np
 
 from bigjump.core.arrays import EPSILON
+from bigjump.distributions.payout import IDENTITY
 from bigjump.models.random_sum import RandomSum
+from bigjump.models.target import ORDERS, Figures, Question, Target
 from bigjump.schema import outcomes
-from bigjump.schema.measures import Measure, Question
-from bigjump.schema.result import Diagnostics, Result
+from bigjump.schema.request import Request
+from bigjump.schema.result import Caution, Diagnostics, Result
 
 ROUNDING = 1e-12
 """A level that is this near to a step of the distribution, relatively in its nearer end, belongs to that step."""
+_EXACT = 1e-10
+"""A formula whose relative error is below this counts as exact."""
+_ROUGH_CLAIM = Caution(
+    code="rounding_limit", message="The law of a claim is not known to more digits here. Ask for less."
+)
 
 
 class Formulas:
@@ -77,6 +84,18 @@ class Formulas:
             return premium if premium > 0.001 * total.mean else None
         return None
 
+    def _second_stop_loss(self, threshold: float) -> float | None:
+        total = self._total
+        if self._is_out_of_reach(threshold):
+            return 0.0
+        if self._single_claim:
+            return self._count.expected() * total.outline.second_stop_loss(threshold)
+        if threshold <= total.least:
+            square = total.variance[0] + total.mean * total.mean
+            premium = (square - threshold * (2 * total.mean - threshold * self._any_claim)) / 2
+            return premium if premium > 0.001 * square else None
+        return None
+
     def _single_claim_var(self, tail: float, level: float) -> float | None:
         """A level on a step belongs to the step's start, which is an atom or the start of a gap."""
         tails = np.array([tail + ROUNDING * min(tail, level) + EPSILON * tail, tail]) / self._any_claim
@@ -110,27 +129,87 @@ class Formulas:
             return None if premium is None else premium + max(-threshold, 0.0)
         if nothing_is_paid:
             return 0.0
+        if kind == "second_stop_loss":
+            return self._second_stop_loss(threshold)
+        if kind == "standard_deviation":
+            return math.sqrt(self._total.variance[0])
         value_at_risk = self._value_at_risk(tail, level)
         if kind == "var" or value_at_risk is None:
             return value_at_risk
         premium = self._stop_loss(value_at_risk)
         return None if premium is None else value_at_risk + premium / tail
 
+    def _doubt(self, question: Question, value: float) -> float:
+        """What is not known of the claim itself, if it is a table or has a mean that lies beyond the floats."""
+        total, kind = self._total, question.kind
+        if kind == "standard_deviation":
+            return total.variance[1] / max(value, math.sqrt(total.variance[1]), 1e-300)
+        if kind == "tail_probability" and not self._is_out_of_reach(question.threshold):
+            return total.tail_doubt(question.threshold if self._single_claim else 0.0)
+        if kind == "var":
+            if not (value and (doubt := total.tail_doubt(value))):
+                return 0.0
+            ends = self._claim.isf(np.maximum(question.tail + np.array([doubt, -doubt]), 0) / self._any_claim)
+            return float(np.abs(ends - value).max()) if self._single_claim else 0.0
+        amount = (self._value_at_risk(question.tail, question.level) or 0) if kind == "tvar" else question.threshold
+        if self._is_out_of_reach(amount):
+            return 0.0
+        if kind == "second_stop_loss" and not self._single_claim:
+            return total.variance[1] + 2 * total.mean * self._doubt(Question("stop_loss", 0.0), total.mean)
+        doubt = self._count.expected() * total.outline.doubt(max(amount, 0) * self._single_claim, ORDERS[kind])
+        return (doubt / question.tail if kind == "tvar" else doubt) + total.count_error * value
+
+    def figures(self, question: Question) -> Figures | None:
+        if (value := self.value(question)) is None:
+            return None
+        doubt = self._doubt(question, value) if self._count.expected() and value < math.inf else 0.0
+        if doubt <= _EXACT * value or doubt < outcomes.UNDERFLOW:
+            return Figures(value, value, value)
+        greatest = 1.0 if question.kind == "tail_probability" else math.inf
+        return Figures(value, max(value - doubt, 0.0), min(value + doubt, greatest))
+
     def _is_possible(self, question: Question) -> bool:
         """Whether a measure at a threshold is above 0, however far below the smallest float."""
-        if question.at_level or self._count.expected() == 0:
+        if math.isnan(question.threshold) or self._count.expected() == 0:
             return False
         return not self._is_out_of_reach(question.threshold)
 
-    def result(self, measure: Measure) -> Result | None:
-        question = measure.question()
-        if (value := self.value(question)) is None:
+    def _decided_by_terms(self, target: Target) -> float | None:
+        """Terms may pay the same on every possible total, or be exhausted by one claim more often than the level."""
+        total, question, payout = self._total, target.question, target.payout
+        least = total.least if self._count.expected() and not self._no_claim and self._any_claim == 1 else 0.0
+        if question.at_level and math.isfinite(payout.greatest):
+            exhausted = float(payout.columns[0, -1])
+            if least >= exhausted or total.p_max(exhausted) > question.tail * (1 + 1e-6) + total.tail_doubt(exhausted):
+                return target.recipe_at(exhausted).value(0.0) if target.recipe_at else exhausted
+        if target.recipe_at is None:
             return None
-        p_max = None if question.at_level else self._total.p_max(question.threshold)
+        recipe, ends = target.recipe_at(least), [least, total.greatest if self._count.expected() else 0.0]
+        paid = [moment.payout.of(ends) ** moment.power for moment in recipe.moments]
+        return recipe.value(*(float(low) for low, _ in paid)) if all(low == high for low, high in paid) else None
+
+    def result(self, request: Request, index: int) -> Result | None:
+        """For a measure of this sum, and like any engine's, before `Target.outward`."""
+        measure, target = request.measures[index], request.targets[index]
+        if target.payout != IDENTITY or target.recipe_at:
+            with np.errstate(over="ignore"):
+                if (decided := self._decided_by_terms(target)) is not None:
+                    return outcomes.exact(measure, decided, Diagnostics())
+        question = target.question
+        if target.recipe_at or (figures := self.figures(question)) is None:
+            return None
+        value, p_max = (
+            figures.estimate,
+            None if math.isnan(question.threshold) else self._total.p_max(question.threshold),
+        )
         fraction = p_max / value if p_max is not None and value and measure.kind == "tail_probability" else None
         diagnostics = Diagnostics(p_max=p_max, big_jump_fraction=fraction and min(fraction, 1))
-        if value < outcomes.UNDERFLOW and self._is_possible(question):
+        if figures.high < outcomes.UNDERFLOW and self._is_possible(question):
             return outcomes.underflow(measure, "exact", diagnostics)
-        if value > 1e280:
+        if not figures.high <= 1e280:
             return outcomes.no_estimate(measure, "exact", outcomes.OVERFLOW_WARNING, diagnostics)
-        return outcomes.exact(measure, value, diagnostics)
+        if figures.low == figures.high:
+            return outcomes.exact(measure, value, diagnostics)
+        is_precise = target.restated(figures).relative_error <= (request.relative_error or 0.01)
+        warning = None if is_precise else _ROUGH_CLAIM
+        return outcomes.worked_out(measure, figures, request.confidence, warning, diagnostics)

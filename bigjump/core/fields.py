@@ -1,15 +1,26 @@
 """Field types that take what people type, and refuse what is ambiguous."""
 
-import difflib
-import json
 import re
-import reprlib
 import unicodedata
-from collections.abc import Iterable
-from typing import Annotated, Any, get_args
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal
+from typing import Annotated, Any, Self, get_args
 
-from pydantic import BaseModel, BeforeValidator, ConfigDict, Field
+import numpy as np
+from pydantic import (
+    AfterValidator,
+    BaseModel,
+    BeforeValidator,
+    ConfigDict,
+    Field,
+    PlainSerializer,
+    ValidatorFunctionWrapHandler,
+    WithJsonSchema,
+    WrapValidator,
+)
 from pydantic_core import PydanticCustomError
+
+from bigjump.core.hints import quoted, unknown
 
 LARGEST_AMOUNT = 1e100
 SMALLEST_AMOUNT = 1e-100
@@ -30,23 +41,34 @@ class Part(BaseModel):
         frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, json_schema_extra=_require_tag
     )
 
+    def _fields(self) -> dict[str, Any]:
+        return {name: self.__dict__[name] for name in type(self).model_fields}
+
+    def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
+        """Without what has been worked out from the fields and cached, which an update would make wrong."""
+        copy = super().model_copy(update=update, deep=deep)
+        object.__setattr__(copy, "__dict__", copy._fields())
+        return copy
+
+    def __getstate__(self) -> dict[Any, Any]:
+        return super().__getstate__() | {"__dict__": self._fields()}
+
+    def _require_one_of(self, *choices: Sequence[str]) -> None:
+        """Of some sets of fields, exactly one must be given, and given whole."""
+        names = dict.fromkeys(name for choice in choices for name in choice)
+        given = [name for name in names if getattr(self, name) is not None]
+        if set(given) not in map(set, choices):
+            wanted = ", or ".join(" and ".join(choice) for choice in choices)
+            raise refusal(f"Give {wanted}; found {', '.join(given) or 'none of them'}.")
+
+
+def absent(value: object) -> bool:
+    return value is None
+
 
 def refusal(detail: str, *at: str | int) -> PydanticCustomError:
     """An error for a validator to raise. `at` leads from the value being checked to the field at fault."""
     return PydanticCustomError("refused", "{detail}", {"at": at, "detail": detail})
-
-
-def quoted(value: object) -> str:
-    """A caller's value for use in a message: short, and with control characters escaped."""
-    return json.dumps(value) if value is None or isinstance(value, bool) else reprlib.repr(value)
-
-
-def unknown(what: str, name: object, known: Iterable[str]) -> str:
-    """The message for a name that is not known, with the nearest that is."""
-    choices = list(known)
-    nearest = difflib.get_close_matches(name[:50].lower(), choices, n=1, cutoff=0) if isinstance(name, str) else []
-    hint = f"; the nearest is '{nearest[0]}'" if nearest else ""
-    return f"Unknown {what} {quoted(name)}{hint}. Allowed: {', '.join(choices)}."
 
 
 def _read_number(value: Any) -> Any:
@@ -111,6 +133,51 @@ Amount = Annotated[float, Field(ge=0, le=LARGEST_AMOUNT), NUMBER]
 Scale = Annotated[float, Field(ge=SMALLEST_AMOUNT, le=LARGEST_AMOUNT), NUMBER]
 Shape = Annotated[float, Field(ge=1e-3, le=1e6), NUMBER]
 Probability = Annotated[float, Field(ge=0, le=1), NUMBER]
+
+
+def check_share(share: float, what: str = "share", most: float = 1) -> float:
+    if share == 0 or 1e-12 <= share <= most:
+        return share
+    hint = f" For {share:.15g}%, write {Decimal(repr(share)) / 100}." if most < share <= 100 * most else ""
+    raise refusal(f"A {what} must be 0, or lie between 1e-12 and {most:g}.{hint}")
+
+
+Share = Annotated[
+    float, NUMBER, AfterValidator(check_share), WithJsonSchema({"type": "number", "minimum": 0, "maximum": 1})
+]
+
+
+def _read_amounts(values: Any, read_each: ValidatorFunctionWrapHandler) -> Any:
+    """Plain numbers that are all in range are checked at once, since a table may have a million."""
+    values = values.tolist() if isinstance(values, np.ndarray) else values
+    if isinstance(values, list | tuple) and values and set(map(type, values)) <= {int, float}:
+        array = np.array(values)
+        if array.dtype != object and 0 <= array.min() <= array.max() <= LARGEST_AMOUNT:
+            return tuple(array.astype(np.float64).tolist())
+    return read_each(values)
+
+
+def _as_short_as_sent(values: tuple[float, ...]) -> list[Any]:
+    """With ".0" after each whole number, the echo of a large request could be too large to send back."""
+    return [int(value) if value.is_integer() and value < 1e15 else value for value in values]
+
+
+Amounts = Annotated[
+    tuple[Amount, ...],
+    Field(min_length=1, fail_fast=True),
+    WrapValidator(_read_amounts),
+    PlainSerializer(_as_short_as_sent, when_used="json"),
+    WithJsonSchema({"type": "array", "minItems": 1, "items": {"type": "number", "minimum": 0}}),
+]
+
+
+def check_same_length(**lists: Sequence[float] | None) -> None:
+    """Points to the first row that one list has and another lacks."""
+    (first, rows), *others = ((name, len(values)) for name, values in lists.items() if values is not None)
+    for name, length in others:
+        if length != rows:
+            detail = f"'{name}' has {length:,} entries and '{first}' has {rows:,}. Give each row one of both."
+            raise refusal(detail, name, min(length, rows))
 
 
 def check_sums_to_one(total: float, what: str, field: str) -> None:

@@ -32,6 +32,10 @@ class Law(ABC):
         """The values at which the survival function is not smooth."""
         return np.concatenate([self.atoms(), self.support()])
 
+    def doubt(self, x: Floats) -> Floats | float:
+        """How far P(Y > x) may be from `sf`, for a law that is itself only a table."""
+        return 0.0
+
     def sf(self, x: ArrayLike) -> Floats:
         """P(Y > x)."""
         values = np.asarray(x, dtype=np.float64)

@@ -5,12 +5,11 @@ from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
-from numpy.polynomial import chebyshev
 
 from bigjump.core.arrays import EPSILON, TINY, Floats, Ints
 from bigjump.distributions.law import Law
+from bigjump.distributions.panels import NODES, TERMS, TO_CHEBYSHEV, TO_MEANS, TO_POWERS, polynomial, times
 
-TERMS = 16
 # Larger claims are held at 2^960, so that no sum of them overflows.
 _POWERS = np.arange(-1000, 961, 4)
 _PROBES = np.ldexp(1.0, _POWERS)
@@ -22,18 +21,8 @@ _MAX_PASSES = 16
 _AT_ONCE = 2048
 _MAX_NEW_PANELS = 100_000
 
-# The nodes include both ends, so a monotone function cannot hide a step from them.
-_NODES = -np.cos(np.pi * np.arange(TERMS) / (TERMS - 1))
-_TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(_NODES, TERMS - 1)).T.astype(np.float64)
-_TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - 1 - k)) for k in range(TERMS)])
-# From the powers of a polynomial to those of its mean over [u, 1].
-_TO_MEANS = np.tril(np.ones((TERMS, TERMS))) / np.arange(1, TERMS + 1)[:, None]
+_GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(TERMS // 2 + 1)
 _AT_QUARTERS = np.vander([-1, -0.5, 0, 0.5], TERMS, increasing=True).T.astype(np.float64)
-
-
-def _times(rows: Floats, matrix: Floats) -> Floats:
-    """Not a matrix product, whose last digits can depend on the number of BLAS threads."""
-    return np.asarray(np.einsum("pk,kj->pj", rows, matrix))
 
 
 def reach(law: Law, tail: float) -> float:
@@ -62,8 +51,8 @@ def _fit(sf: Callable[[Floats], Floats], starts: Floats, ends: Floats, lows: Flo
         pieces = np.array_split(np.array([starts, ends, lows]), len(starts) // _AT_ONCE + 1, axis=1)
         parts = [_fit(sf, *piece) for piece in pieces]
         return np.concatenate([series for series, _ in parts]), np.concatenate([errors for _, errors in parts])
-    x = np.minimum(starts[:, None] + (ends - starts)[:, None] * ((1 + _NODES) / 2), np.nextafter(ends, 0)[:, None])
-    series = _times(sf(x) - lows[:, None], _TO_CHEBYSHEV)
+    x = np.minimum(starts[:, None] + (ends - starts)[:, None] * ((1 + NODES) / 2), np.nextafter(ends, 0)[:, None])
+    series = times(sf(x) - lows[:, None], TO_CHEBYSHEV)
     return series, np.abs(series[:, -1]) + np.abs(series[:, -2])
 
 
@@ -76,20 +65,14 @@ def _split(starts: Floats, ends: Floats, parts: Ints) -> tuple[Floats, Floats]:
     return new_starts, new_ends
 
 
-def _polynomial(powers: Floats, u: Floats) -> Floats:
-    value = powers[..., -1]
-    for term in reversed(range(TERMS - 1)):
-        value = value * u + powers[..., term]
-    return value
-
-
 def _pass(law: Law, starts: Floats, ends: Floats) -> tuple[Floats, Floats]:
     """The panels as columns of start, end, high, low and relative error, and a series for each that is not flat."""
     highs, lows = law.sf(np.array([starts, np.nextafter(ends, 0)]))
     curved, errors = (highs != lows) & (highs > TINY), np.zeros(len(starts))
     series, errors[curved] = _fit(law.sf, starts[curved], ends[curved], lows[curved])
-    # What rounding x explains is no fault of the fit.
-    errors = np.maximum(errors - 4 * EPSILON * (highs - lows) * (ends / (ends - starts)) - TINY, 0) / (highs + TINY)
+    # What rounding x explains is no fault of the fit, and nor is a part of the law's own doubt.
+    excused = 4 * EPSILON * (highs - lows) * (ends / (ends - starts)) + law.doubt((starts + ends) / 2) / 4
+    errors = np.maximum(errors - excused - TINY, 0) / (highs + TINY)
     return np.array([starts, ends, highs, lows, errors, curved]), series
 
 
@@ -134,13 +117,14 @@ class Outline:
         self.edges, self.widths = np.concatenate([starts, ends[-1:]]), ends - starts
         self.rows = (curved.cumsum() * curved).astype(np.int64)
         self.powers = np.zeros((len(series) + 1, TERMS))
-        self.powers[1:] = _times(series, _TO_POWERS)
+        self.powers[1:] = times(series, TO_POWERS)
         # A sliver that holds a jump is kept straight, so that it cannot overshoot.
         if (slivers := self.errors * curved > 1e-3).any():
             self.powers[self.rows[slivers]] = np.outer(
                 (self.highs - self.lows)[slivers] / 2, np.pad([1, -1], (0, TERMS - 2))
             )
-        self._means = _times(self.powers, _TO_MEANS)
+        self._means = times(self.powers, TO_MEANS)
+        self.errors += 1.25 * law.doubt(starts + self.widths / 2) / (self.highs + TINY)
 
     @cached_property
     def areas(self) -> Floats:
@@ -150,7 +134,7 @@ class Outline:
     @cached_property
     def quarter_means(self) -> Floats:
         """By panel, the mean of sf from the start of each of its quarters to its end."""
-        return np.asarray(self.lows[:, None] + _times(self._means, _AT_QUARTERS)[self.rows])
+        return np.asarray(self.lows[:, None] + times(self._means, _AT_QUARTERS)[self.rows])
 
     @cached_property
     def _beyond(self) -> Floats:
@@ -169,6 +153,49 @@ class Outline:
         end, index = self.edges[-1], self.law.tail_index()
         panels = np.minimum(np.searchsorted(self.edges, x, side="right"), len(self.rows)) - 1
         rest = self.edges[panels + 1] - np.minimum(x, end)
-        means = self.lows[panels] + _polynomial(self._means[self.rows[panels]], 1 - 2 * (rest / self.widths[panels]))
+        means = self.lows[panels] + polynomial(self._means[self.rows[panels]], 1 - 2 * (rest / self.widths[panels]))
         decay = np.exp((1 - index) * (np.log(np.maximum(x, end)) - math.log(end))) if math.isfinite(index) else 1
         return np.asarray((self._beyond[panels + 1] + rest * means) * decay)
+
+    def second_stop_loss(self, x: float) -> float:
+        """E[max(Y - x, 0)²] / 2, which is the integral of `stop_loss` from x on, for a law with a variance."""
+        first = int(self.edges[1:].searchsorted(x, side="right"))
+        rows, ends, widths = self.rows[first:], self.edges[first + 1 :], self.widths[first:]
+        lengths, curved = np.minimum(widths, ends - x), rows > 0
+        backs = lengths[curved, None] * (1 + _GAUSS_NODES) / 2
+        bulges = polynomial(self.powers[rows[curved], None], 1 - 2 * backs / widths[curved, None])
+        with np.errstate(over="ignore"):
+            flat = self.lows[first:] * lengths * (ends - x - lengths / 2)
+            bulged = bulges * _GAUSS_WEIGHTS * lengths[curved, None] / 2 * ((ends[curved, None] - x) - backs)
+            return float(flat.sum() + bulged.sum()) + self._rest(x, 2, self.law.tail_index())
+
+    def _rest(self, x: float, order: int, index: float) -> float:
+        """What lies past the last edge adds this to the first or second stop-loss, if it is a pure power."""
+        end, tail = float(self.edges[-1]), float(self.lows[-1])
+        if math.isinf(self.law.tail_index()) or not tail:
+            return 0.0
+        if index <= order:
+            return math.inf
+        start = max(x, end)
+        first = tail * math.pow(end / start, index) * start / (index - 1)
+        return first if order == 1 else first * (start / (index - 2) + start - x)
+
+    @cached_property
+    def _last_index(self) -> float:
+        """How fast the tail falls where the floats end. One like ln(x)/x has yet to settle to its index there."""
+        last, index = max(int(np.count_nonzero(self.lows > 1e-290)) - 1, 0), self.law.tail_index()
+        if math.isinf(index) or not (self.edges[last] and self.lows[last]):
+            return index
+        seen = math.log(self.highs[last] / self.lows[last]) / math.log1p(self.widths[last] / self.edges[last])
+        return seen if abs(seen - index) > 1e-11 * index and self.lows[-1] * self.edges[-1] > 1e-280 else index
+
+    def rest_doubt(self, x: float, order: int) -> float:
+        seen, index = self._last_index, self.law.tail_index()
+        return abs(self._rest(x, order, seen) - self._rest(x, order, index)) if seen != index else 0.0
+
+    def doubt(self, x: float, order: int) -> float:
+        """How far the first or second stop-loss at x may be from the truth."""
+        beyond = np.maximum(self.edges[1:] - x, 0)
+        with np.errstate(over="ignore"):
+            panels = self.errors * self.highs * np.minimum(beyond, self.widths) * beyond ** (order - 1)
+        return float(panels.sum()) + self.rest_doubt(x, order)

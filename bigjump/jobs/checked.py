@@ -12,12 +12,12 @@ from bigjump.jobs.sampled import Sampled
 from bigjump.jobs.strand import Review, Summary
 from bigjump.lattice.records import Reading
 from bigjump.lattice.results import lattice_results
+from bigjump.models.target import Question
 from bigjump.sampling.budget import BATCH_WORK
 from bigjump.sampling.methods.base import Finding, check_agreement, compare
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Batch
 from bigjump.sampling.witness import Way, Witness, chains_can_tell, witness
-from bigjump.schema.measures import AtLevel, TailProbability
 from bigjump.schema.result import CrossCheck, Result
 
 _STANDARD_ERRORS = 5.0
@@ -38,30 +38,31 @@ class Checked(Sampled):
     """Its first summary holds the lattice's reading. Without that it only samples, as it does on a fixed budget."""
 
     def _at_amount(self, reading: Reading) -> Problem:
-        threshold = reading.estimate if self._problem.measure.kind == "var" else reading.amount
-        return replace(self._problem, measure=TailProbability.model_construct(threshold=threshold))
+        """For a layer that starts at 0, the event is that there is a claim to speak of."""
+        threshold = reading.amount or float(self._problem.total.claim.isf(0.999)) / 2
+        return replace(self._problem, question=Question("tail_probability", threshold))
 
     def _ways(self, reading: Reading) -> list[Way]:
         """The cheapest first. Each of the others is tried only if none before it has agreed."""
-        by_chains = reading.tail > 0 and chains_can_tell(self._at_amount(reading), reading.tail)
+        by_chains = reading.tail > 0 and not self._problem.target.recipe_at
+        by_chains = by_chains and chains_can_tell(self._at_amount(reading), reading.tail)
         return ["chains", "light tilts", "full tilts"] if by_chains else ["light tilts", "full tilts"]
 
     def _cross_check(self, result: Result, reading: Reading, seen: Witness) -> CrossCheck | None:
         """In the measure's own terms. A VaR or a TVaR stands only if the tail at the VaR agrees too."""
-        measure, tolerance = result.measure, _STANDARD_ERRORS / normal_quantile(self.request.confidence)
-        own, sampled = Finding(result.estimate, interval=result.interval), seen.premium
-        if measure.kind == "tail_probability":
-            sampled = seen.tail
-        if sampled and not isinstance(measure, AtLevel):
-            return compare(own, sampled, seen.method, tolerance)
-        if not (seen.tail and isinstance(measure, AtLevel)):
+        question, tolerance = self._problem.question, _STANDARD_ERRORS / normal_quantile(self.request.confidence)
+        own = Finding(result.estimate, interval=result.interval)
+        sampled = seen.tail if result.measure.kind == "tail_probability" else seen.premium
+        if self._problem.target.recipe_at or not question.at_level:
+            return compare(own, sampled, seen.method, tolerance) if sampled else None
+        if not seen.tail:
             return None
         own_tail = Finding(
             reading.tail, interval=(reading.tail - reading.tail_error, reading.tail + reading.tail_error)
         )
         of_tail = compare(own_tail, seen.tail, seen.method, tolerance)
-        if measure.kind == "tvar":
-            sampled = sampled and _scaled(sampled, reading.amount, 1 / measure.tail())
+        if question.kind == "tvar":
+            sampled = sampled and _scaled(sampled, reading.amount, 1 / question.tail)
         elif result.estimate and reading.density > 1e-300 * reading.tail:
             # The VaR moves by the difference in the tail, over the density.
             sampled = _scaled(seen.tail, result.estimate - reading.tail / reading.density, 1 / reading.density)
@@ -89,7 +90,7 @@ class Checked(Sampled):
             "scenario": seen and seen.scenario,
         }
         if disagreement := check_agreement(check, _ADVICE):
-            update |= {"verdict": "unreliable", "warnings": disagreement}
+            update |= {"verdict": "unreliable", "warnings": disagreement + result.warnings}
         return Review(True, 1 / len(self.request.measures), results={self._measure: result.model_copy(update=update)})
 
     def _review_samples(
@@ -124,14 +125,15 @@ class Checked(Sampled):
         if not (summaries and summaries[0].readings):
             return super().review(summaries, planned)
         first = summaries[0]
-        result = lattice_results(self.request, self._problem.total, first.readings, first.cpu_seconds)[self._measure]
-        if result.verdict == "reliable":
+        result = lattice_results(self.request, first.readings, first.cpu_seconds)[self._measure]
+        if result.verdict == "reliable" or self._problem.target.recipe_at:
             return self._review_checks(result, first.readings[self._measure], summaries, planned)
         return self._review_samples(result, first.readings[self._measure], summaries, planned)
 
     def run(self, rng: np.random.Generator, batch: Batch, basis: Summary | None) -> Summary:
         if not (basis and basis.readings):
             return super().run(rng, batch, basis)
-        reading, with_premium = basis.readings[self._measure], self._problem.measure.kind in ("stop_loss", "tvar")
-        way = self._ways(reading)[batch.index - 1]
-        return Summary(witness=witness(rng, self._at_amount(reading), way, reading.tail, with_premium))
+        reading, target = basis.readings[self._measure], self._problem.target
+        way, with_premium = self._ways(reading)[batch.index - 1], target.question.kind in ("stop_loss", "tvar")
+        recipe = target.recipe_at(reading.amount) if target.recipe_at else None
+        return Summary(witness=witness(rng, self._at_amount(reading), way, reading.tail, with_premium, recipe))

@@ -4,21 +4,18 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from bigjump.distributions.payout import IDENTITY
 from bigjump.formulas import Formulas
 from bigjump.jobs.strand import Review, Strand, Summary
 from bigjump.lattice.curve import exceedance_curve
-from bigjump.lattice.records import Reading
 from bigjump.lattice.results import lattice_results
-from bigjump.lattice.solver import Solver
-from bigjump.models.base import sum_of
+from bigjump.lattice.targets import read_some
 from bigjump.sampling.budget import BATCH_WORK
 from bigjump.sampling.records import Batch
 from bigjump.schema import outcomes
 from bigjump.schema.request import Request
 from bigjump.schema.result import CurvePoint, Result
 
-_BATCH_POINTS = 1 << 19
-"""A batch takes up no further measure after lattices of this many points."""
 _WORK = BATCH_WORK / 16
 
 
@@ -32,7 +29,9 @@ class Convolved(Strand):
     """Under `auto`, each measure that can be sampled then goes on in a strand of its own."""
 
     def _exact_results(self) -> dict[int, Result]:
-        results = map(Formulas(sum_of(self.request.model)).result, self.request.measures)
+        totals = [target.total for target in self.request.targets]
+        formulas = {total: Formulas(total) for total in set(totals)}
+        results = (formulas[total].result(self.request, index) for index, total in enumerate(totals))
         return {index: result for index, result in enumerate(results) if result}
 
     def review(self, summaries: Sequence[Summary], planned: int) -> Review:
@@ -47,9 +46,11 @@ class Convolved(Strand):
         results, followers = dict[int, Result](), dict[int, Summary]()
         # Earlier batches' results have been published, but their strands start only at the end.
         for summary in summaries if goes_on and not left else summaries[-1:]:
-            found = lattice_results(request, sum_of(request.model), summary.readings, summary.cpu_seconds)
+            found = lattice_results(request, summary.readings, summary.cpu_seconds)
             for index, reading in summary.readings.items():
-                seconds, follows = found[index].diagnostics.cpu_seconds, goes_on and not reading.underflows
+                by_formulas = request.targets[index].recipe_at and not reading.points
+                seconds = found[index].diagnostics.cpu_seconds
+                follows = goes_on and not (reading.underflows or by_formulas)
                 results[index] = pending(found[index]) if follows else found[index]
                 if follows and not left:
                     followers[index] = Summary(cpu_seconds=seconds, readings={index: reading})
@@ -59,21 +60,18 @@ class Convolved(Strand):
     def run(self, rng: np.random.Generator, batch: Batch, basis: Summary | None) -> Summary:
         request = self.request
         assert request.relative_error
-        questions = [request.measures[index].question() for index in batch.measures]
         # Sampling may yet be needed, and gets the other half of the time.
         seconds = request.max_cpu_seconds / (2 if request.method == "auto" and request.can_sample() else 1)
-        solver, readings = (
-            Solver(sum_of(request.model), questions, request.relative_error, seconds),
-            dict[int, Reading](),
+        readings = read_some(
+            {index: request.targets[index] for index in batch.measures}, request.relative_error, seconds
         )
-        while not solver.finished and solver.work < _BATCH_POINTS:
-            readings |= {batch.measures[position]: reading for position, reading in solver.answer_next().items()}
         return Summary(readings=readings, left=tuple(index for index in batch.measures if index not in readings))
 
 
-def curve_of(request: Request, seconds: float) -> tuple[CurvePoint, ...]:
-    questions = [measure.question() for measure in request.measures]
-    return exceedance_curve(sum_of(request.model), questions, request.relative_error, seconds)
+def curve_of(request: Request, seconds: float, *, of_largest: bool = False) -> tuple[CurvePoint, ...]:
+    model, questions = request.model, [target.question for target in request.targets]
+    total, payout = (model.total.largest, IDENTITY) if of_largest else (model.total, model.on_total)
+    return exceedance_curve(total, payout, questions, request.relative_error, seconds)
 
 
 class Curved(Strand):

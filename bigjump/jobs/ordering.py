@@ -1,5 +1,6 @@
 """Keeping a job's VaRs and TVaRs from falling as the level rises."""
 
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import accumulate
 
@@ -25,13 +26,12 @@ def _raised_in_order(results: Sequence[Result]) -> list[Result]:
 def in_order(results: Sequence[Result]) -> list[Result]:
     """Estimates at close levels can cross within their errors."""
     ordered = list(results)
-    for kind in ("var", "tvar"):
-        levels = {
-            index: result.measure.level
-            for index, result in enumerate(results)
-            if isinstance(result.measure, AtLevel) and result.measure.kind == kind and result.verdict != "unreliable"
-        }
-        rising = sorted(levels, key=levels.__getitem__)
+    series = defaultdict[tuple[str, bool], list[tuple[float, float, int]]](list)
+    for index, result in enumerate(results):
+        if isinstance(measure := result.measure, AtLevel) and result.verdict != "unreliable":
+            series[measure.kind, measure.of_largest].append((-measure.tail(), measure.level or 0, index))
+    for levels in series.values():
+        rising = [index for *_, index in sorted(levels)]
         for index, result in zip(rising, _raised_in_order([results[index] for index in rising]), strict=True):
             ordered[index] = result
     return ordered

@@ -22,7 +22,7 @@ class Sampled(Strand):
 
     def review(self, summaries: Sequence[Summary], planned: int) -> Review:
         problem, share = self._problem, 1 / len(self.request.measures)
-        if not planned and (result := Formulas(problem.total).result(problem.measure)):
+        if not planned and (result := Formulas(problem.total).result(self.request, self._measure)):
             return Review(True, share, results={self._measure: result})
         so_far = Progress(problem, summaries)
         due = len(summaries) == planned and not so_far.out_of_time

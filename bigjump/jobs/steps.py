@@ -6,12 +6,14 @@ Each measure's own strand has that measure's number. The lattice's comes after t
 
 import time
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 from numba.core.event import install_timer
 
 from bigjump.jobs.checked import Checked
 from bigjump.jobs.convolved import Convolved, Curved
+from bigjump.jobs.restating import restated
 from bigjump.jobs.sampled import Sampled
 from bigjump.jobs.strand import Review, Strand, Summary
 from bigjump.sampling.records import Batch
@@ -31,7 +33,10 @@ def _strand(request: Request, number: int) -> Strand:
 
 def review(request: Request, strand: int, summaries: Sequence[Summary], planned: int | None = None) -> Review:
     """Merge the summaries of a strand's first batches, and plan its next round if they are all that were `planned`."""
-    return _strand(request, strand).review(summaries, len(summaries) if planned is None else planned)
+    found = _strand(request, strand).review(summaries, len(summaries) if planned is None else planned)
+    return replace(
+        found, results={index: restated(request.targets[index], each) for index, each in found.results.items()}
+    )
 
 
 def run(request: Request, strand: int, batch: Batch, basis: Summary | None) -> Summary:

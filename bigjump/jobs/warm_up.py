@@ -13,4 +13,6 @@ def warm_up() -> None:
     estimate({"model": power_tail, "measures": [probability], "method": "importance"} | budget)
     two_claims = power_tail | {"frequency": {"family": "fixed", "n": 2}}
     estimate({"model": two_claims, "measures": [probability], "method": "gibbs"} | budget | {"batch_size": 600_000})
-    estimate({"model": model, "measures": [probability], "method": "lattice", "max_cpu_seconds": 1e6})
+    estimate({"model": model, "measures": [probability, premium], "method": "lattice", "max_cpu_seconds": 1e6})
+    events = {"kind": "events", "rate": [1], "mean": [1], "standard_deviation": [1], "exposure": [100]}
+    estimate({"model": events, "measures": [{"kind": "mean"}]})

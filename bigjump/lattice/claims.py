@@ -24,20 +24,33 @@ def survival(shape: Shape, x: Floats) -> Floats:
     return out
 
 
+def integral(shape: Shape, x: Floats, cap: float) -> Floats:
+    """Of the survival function from each point up to the cap. Below 0 it is taken to stay as it is at 0."""
+    order, out = np.argsort(x, axis=None)[::-1], np.empty(x.size)
+    kernels.integrate(shape, x.ravel()[order], cap, np.zeros(kernels.SCRATCH), out)
+    out[order] = out.copy()
+    return out.reshape(x.shape) + np.maximum(-x, 0) * survival(shape, np.zeros(1))
+
+
 def lattice_tails(shape: Shape, floor: float, cap: float, step: float) -> Floats:
     """The tails of the lattice claim from `REACH` points below the floor on, less a step down at the floor."""
     tails = np.zeros(math.ceil((cap - floor) / step) + ORDER)
-    kernels.spread(shape, floor, cap, step, np.empty(kernels.SCRATCH), tails)
+    kernels.spread(shape, floor, cap, step, np.zeros(kernels.SCRATCH), tails)
     return tails
 
 
-def lattice_masses(shape: Shape, floor: float, cap: float, step: float) -> tuple[Floats, int]:
+def lattice_masses(shape: Shape, floor: float, step: float, tails: Floats) -> tuple[Floats, int]:
     """The signed masses of a claim that is held at the cap and dropped below the floor, and the first one's point."""
-    masses = -lattice_tails(shape, floor, cap, step)
+    masses = -tails
     masses[1:] -= masses[:-1].copy()
     # Added last, so that claims far smaller than a step keep their digits.
     masses[REACH] += survival(shape, np.array([floor]))[0]
     return masses, round(floor / step) - REACH
+
+
+def is_long_list(total: RandomSum) -> bool:
+    """Whether the claim has so many atoms that a lattice's error may only halve with its step."""
+    return len(total.atoms) > _MAX_COARSE_CELLS
 
 
 class Claims:
@@ -112,9 +125,12 @@ class Claims:
 
     def atoms_below(self, amount: float) -> tuple[Floats, Floats]:
         """Their values and their chances."""
-        ends = self.outline.edges[1:]
-        found = (self.jumps > 0) & (ends < amount)
-        return ends[found], self.jumps[found]
+        values, chances = self._atoms
+        return values[: (below := values.searchsorted(amount))], chances[:below]
+
+    @cached_property
+    def _atoms(self) -> tuple[Floats, Floats]:
+        return self.outline.edges[1:][self.jumps > 0], self.jumps[self.jumps > 0]
 
     def is_discrete_below(self, amount: float) -> bool:
         return not self.outline.rows[: self.outline.edges.searchsorted(amount)].any()

@@ -27,6 +27,8 @@ class Layers:
     def __init__(self, claims: Claims) -> None:
         self._claims, outline = claims, claims.outline
         self._falls = np.maximum(outline.highs - outline.lows, 0)
+        self.any_spread = bool(self._falls.any())
+        """Whether there is anything to damp."""
         # In logarithms, since a density can be beyond the floats where a probability is not.
         heights = np.log(self._falls) - np.log(outline.widths)
         before, after = np.empty((2, len(heights)), dtype=np.int64)

@@ -6,12 +6,15 @@ import numpy as np
 from numpy import fft
 
 from bigjump.core.arrays import EPSILON, Floats
-from bigjump.distributions.count import Count
+from bigjump.distributions.counts.base import Count
 from bigjump.lattice.kernels import sums
 from bigjump.lattice.planning import Plan
 
-TAIL, PREMIUM = range(2)
-"""What can be read. Under a negative tilt they are P(S > x) - 1, and E[max(x - S, 0)]."""
+TAIL, PREMIUM, SECOND = range(3)
+"""What can be read: P(S > x), E[max(S - x, 0)] and half the mean of its square.
+
+Under a negative tilt each is less what it would be without the max: 1, E[S - x] and E[(S - x)²] / 2.
+"""
 
 
 def interpolate(sequence: Floats, stencil: Floats, positions: Floats, log_scale: float = 0, rate: float = 0) -> Floats:
@@ -51,7 +54,7 @@ class _Part:
         self._sequences: list[tuple[Floats, float]] = []
 
     def _sequence(self, what: int) -> tuple[Floats, float]:
-        """The tilted tail sums, once or twice over, and the mean modulus of their spectrum."""
+        """The tilted tail sums, up to three times over, and the mean modulus of their spectrum."""
         while len(self._sequences) <= what:
             modulus = sums.take_tail_sums(self._spectrum, self._rate, self._size)
             self._sequences.append((fft.irfft(self._spectrum, self._size), modulus))
@@ -82,10 +85,10 @@ class Convolution:
         self.claims = max((part.claims for part in self._parts), default=0.0)
         """Their expected number under the tilt."""
 
-    def read(self, what: int, stencils: tuple[Floats, Floats], x: Floats) -> Floats:
+    def read(self, what: int, stencils: tuple[Floats, ...], x: Floats) -> Floats:
         positions = x / self.step
         values = _added([part.read(what, stencils[what], positions) for part in self._parts], x)
-        return values * self.step if what == PREMIUM else values
+        return values * math.pow(self.step, what)
 
     def rounding(self, what: int, x: Floats) -> Floats:
         return _added([part.rounding(what, x / self.step) * self.step**what for part in self._parts], x)

@@ -4,57 +4,84 @@ The tail jumps where every claim is an atom, and has a kink where all but one ar
 known exactly, so the lattice's version of each is taken out, and the exact one put in. What is left is twice smoother.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from bigjump.core.arrays import Floats
-from bigjump.lattice.claims import Claims, lattice_tails, survival
+from bigjump.lattice.claims import Claims, integral, lattice_tails, survival
 from bigjump.lattice.convolution import PREMIUM, TAIL, interpolate
 from bigjump.lattice.kernels.claims import Shape
 from bigjump.lattice.kernels.stencils import ORDER, REACH, SMOOTH
 from bigjump.lattice.planning import Plan
-from bigjump.lattice.units import whole_units
+from bigjump.lattice.units import common_unit, whole_units
 from bigjump.models.random_sum import TIE
 
-MAX_SUMS = 128
-"""The most multiples of the atoms' unit that may lie below the focus."""
+_MAX_MULTIPLES, _MAX_SUMS = 1 << 14, 256
+"""Below the focus, the most multiples of the atoms' unit, and the most of those that are sums of atoms."""
 _POINTS = np.roll(np.arange(-2 * ORDER, 2 * ORDER, dtype=np.float64), 2 * ORDER)
-_UNIT_MASS = np.where(_POINTS < 0, 1.0, 0.0), np.maximum(-_POINTS - 1, 0)
-"""The tail sums of a mass at point 0, once and twice over."""
+_UNIT_MASS = [np.where(_POINTS < 0, each, 0.0) for each in (1.0, -_POINTS - 1, (_POINTS + 1) * (_POINTS + 2) / 2)]
+"""The tail sums of a mass at point 0: once, twice and three times over."""
+
+
+def _ramp(what: int, beyond: Floats) -> Floats:
+    """The premium of a mass that lies this far below the amount, or its integral."""
+    return np.asarray(np.maximum(-beyond, 0) ** what / what)
+
+
+class AtomSums(NamedTuple):
+    """The sums of atoms up to some amount, and for each the chance that all claims, or all but one, add up to it."""
+
+    unit: float | None
+    reach: float
+    sums: Floats
+    all_atoms: Floats
+    all_but_one: Floats
+
+
+def atom_sums(claims: Claims, reach: float) -> AtomSums:
+    """With no unit, or with too many sums, the atoms count as ordinary claims, and the only sum is 0."""
+    (values, chances), count = claims.atoms_below(reach), claims.total.count
+    usable = 0 < len(values) < _MAX_SUMS and reach < _MAX_SUMS * values[0]
+    unit = common_unit(values, reach / _MAX_MULTIPLES) if usable else None
+    size, shifts = (int(reach / unit) + 1, np.round(values / unit).astype(np.int64)) if unit else (1, np.empty(0, int))
+    most = size // shifts.min(initial=size)
+    counts = np.append(count.chance_of_none(), np.exp(count.log_pmf(np.arange(1, most + 2))))
+    (all_atoms, all_but_one), power = np.zeros((2, size)), np.eye(1, size)[0]
+    for atoms in range(most + 1):
+        all_atoms += counts[atoms] * power
+        all_but_one += (atoms + 1) * counts[atoms + 1] * power
+        if len(reached := np.flatnonzero(power)) > _MAX_SUMS:
+            return atom_sums(claims, 0.0)
+        places, masses = np.add.outer(reached, shifts), np.outer(power[reached], chances[: len(shifts)])
+        power = np.bincount(places.ravel(), masses.ravel(), size)[:size].astype(np.float64)
+    if len(multiples := np.flatnonzero(all_atoms + all_but_one)) > _MAX_SUMS:
+        return atom_sums(claims, 0.0)
+    sums = whole_units(multiples.astype(np.float64), unit or 1)
+    return AtomSums(unit, reach if unit else 0.0, sums, all_atoms[multiples], all_but_one[multiples])
 
 
 class Corners:
-    """For a plan with no floor, whose step divides the atoms' `unit`. With no unit, atoms count as ordinary claims."""
+    """For a plan that drops no claim, and whose step divides the atoms' unit."""
 
-    def __init__(self, claims: Claims, plan: Plan, unit: float | None) -> None:
-        self._cap = plan.cap
-        reach = plan.focus + ORDER * plan.step
-        values, chances = claims.atoms_below(reach if unit else 0)
-        atom = np.bincount(np.round(values / (unit or 1)).astype(np.int64), chances, 1)
-        size = int(reach / unit) + 1 if unit else 1
-
-        count = claims.total.count
-        counts = np.exp(np.append(-np.inf, count.log_pmf(np.arange(1, size + 1))))
-        all_atoms, all_but_one, power = np.zeros(size), np.zeros(size), np.eye(1, size)[0]
-        for atoms in range(size):
-            all_atoms += counts[atoms] * power
-            all_but_one += (atoms + 1) * counts[atoms + 1] * power
-            power = np.convolve(power, atom)[:size]
-        all_atoms[0] = count.chance_of_none()
-        multiples = np.flatnonzero(all_atoms + all_but_one)
-        self.sums = whole_units(multiples.astype(np.float64), unit or 1)
-        self._all_atoms, self._all_but_one = all_atoms[multiples, None], all_but_one[multiples, None]
-
-        taken = np.where(claims.outline.edges[1:] < (reach if unit else 0), claims.jumps, 0)
-        self._atoms_later, self._shape = np.cumsum(taken[::-1])[::-1], claims.shape
+    def __init__(self, claims: Claims, plan: Plan, found: AtomSums) -> None:
+        self._cap, self.sums = plan.cap, found.sums
+        self._all_atoms, self._all_but_one = found.all_atoms[:, None], found.all_but_one[:, None]
+        self._atoms_later = None
+        if found.unit:
+            self._atoms_later = np.cumsum((claims.jumps * (claims.outline.edges[1:] < found.reach))[::-1])[::-1]
+        self._exact_rest, self._floor = self._rest(claims.shape), plan.floor
+        self._tie = 1 + TIE * (claims.total.has_atoms and not found.unit)
 
     def _rest(self, shape: Shape) -> Shape:
         """The claims that are not atoms."""
-        return shape._replace(levels=shape.levels - self._atoms_later)
+        return shape if self._atoms_later is None else shape._replace(levels=shape.levels - self._atoms_later)
 
-    def rest_on_lattice(self, shape: Shape, step: float) -> Floats:
-        """Their tails, from point 0 on, and wrapping around to the points below it."""
+    def rest_on_lattice(self, shape: Shape, step: float, whole: Floats) -> Floats:
+        """Their tails, from point 0 on, and wrapping around to the points below it. `whole` has all claims'."""
         rest = self._rest(shape)
-        tails = np.roll(np.append(lattice_tails(rest, 0.0, self._cap, step), np.zeros(4 * ORDER)), -REACH)
+        own = whole if rest is shape and not self._floor else lattice_tails(rest, 0.0, self._cap, step)
+        tails = np.roll(np.append(own, np.zeros(4 * ORDER)), -REACH)
         tails[-2 * ORDER :] += survival(rest, np.zeros(1))[0]
         return tails
 
@@ -64,20 +91,28 @@ class Corners:
         return np.where(np.abs(beyond) <= TIE * self.sums[:, None], 0, beyond)
 
     def on_lattice(self, what: int, x: Floats, step: float, rest: Floats) -> Floats:
-        """A lattice's version of the two parts. A premium's corners are smoother, so it needs only the first."""
+        """A lattice's version of the two parts. A second stop-loss is so smooth that it needs only the first."""
         beyond = self._beyond_sums(x)
         near = np.minimum(np.maximum(beyond / step, -ORDER), ORDER)
-        jumps = interpolate(_UNIT_MASS[what], SMOOTH[what], near)
+        jumps, kinks = interpolate(_UNIT_MASS[what], SMOOTH[what], near), np.zeros(1)
+        within = np.minimum(np.maximum(beyond / step, -ORDER), self._cap / step + ORDER)
+        if what == TAIL:
+            kinks = interpolate(rest, SMOOTH[TAIL], within)
+        else:
+            jumps = step**what * jumps + (_ramp(what, beyond) - _ramp(what, step * near))
         if what == PREMIUM:
-            return np.asarray(
-                ((step * jumps + np.maximum(-beyond - ORDER * step, 0)) * self._all_atoms).sum(axis=0).reshape(x.shape)
+            sums = np.roll(np.append(np.cumsum(np.roll(rest, 2 * ORDER)[::-1])[-2::-1], 0), -2 * ORDER)
+            kinks = step * interpolate(sums, SMOOTH[PREMIUM], within) + rest[-2 * ORDER] * np.maximum(
+                -beyond - ORDER * step, 0
             )
-        kinks = interpolate(rest, SMOOTH[TAIL], np.minimum(np.maximum(beyond / step, -ORDER), self._cap / step + ORDER))
         return np.asarray((jumps * self._all_atoms + kinks * self._all_but_one).sum(axis=0).reshape(x.shape))
 
     def exactly(self, what: int, x: Floats) -> Floats:
-        beyond = self._beyond_sums(x)
-        if what == PREMIUM:
-            return np.asarray((np.maximum(-beyond, 0) * self._all_atoms).sum(axis=0).reshape(x.shape))
-        kinks = np.where(beyond < self._cap * (1 - TIE), survival(self._rest(self._shape), np.maximum(beyond, 0)), 0)
-        return np.asarray(((beyond < 0) * self._all_atoms + kinks * self._all_but_one).sum(axis=0).reshape(x.shape))
+        beyond, kinks = self._beyond_sums(x), np.zeros(1)
+        if what == TAIL:
+            tails = survival(self._exact_rest, np.maximum(beyond, 0) * self._tie)
+            kinks = np.where(beyond < self._cap * (1 - TIE), tails, 0)
+        elif what == PREMIUM:
+            kinks = integral(self._exact_rest, np.minimum(beyond, self._cap), self._cap)
+        jumps = _ramp(what, beyond) if what else beyond < 0
+        return np.asarray((jumps * self._all_atoms + kinks * self._all_but_one).sum(axis=0).reshape(x.shape))

@@ -5,11 +5,11 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from bigjump.formulas import Formulas
-from bigjump.lattice.solver import Solver
+from bigjump.distributions.payout import Payout
+from bigjump.lattice.asking import ask
 from bigjump.lattice.units import whole_units
 from bigjump.models.random_sum import RandomSum
-from bigjump.schema.measures import Question
+from bigjump.models.target import Figures, Question, mapped
 from bigjump.schema.outcomes import UNDERFLOW
 from bigjump.schema.result import CurvePoint
 
@@ -20,50 +20,43 @@ _BEYOND = 101
 _MAX_LATTICE = 1 << 17
 _LOOSEST = 0.01
 
-_Figures = tuple[float, float, float]
-
-
-def _answers(total: RandomSum, questions: Sequence[Question], error: float, deadline: float) -> list[_Figures | None]:
-    """Each estimate and its interval. After the deadline, only the coarsest lattices are made."""
-    values = list(map(Formulas(total).value, questions))
-    answers: list[_Figures | None] = [None if value is None else (value, value, value) for value in values]
-    if left := [index for index, value in enumerate(values) if value is None]:
-        seconds = (deadline - time.thread_time()) / len(left)
-        solver = Solver(total, [questions[index] for index in left], error, seconds, _MAX_LATTICE)
-        while not solver.finished:
-            for position, reading in solver.answer_next().items():
-                if reading.estimate is not None:
-                    answers[left[position]] = reading.estimate, *reading.interval
-    return answers
-
 
 def exceedance_curve(
-    total: RandomSum, questions: Sequence[Question], error: float | None, seconds: float
+    total: RandomSum, payout: Payout, questions: Sequence[Question], error: float | None, seconds: float
 ) -> tuple[CurvePoint, ...]:
-    """A point at which the lattice finds no digit is left out."""
-    deadline, any_claim = time.thread_time() + seconds, total.count.any_claim_exceeds(1)
-    if any_claim < 1e-290:
-        return (CurvePoint(threshold=0.0, probability=any_claim, interval=(any_claim, any_claim)),)
-    at_thresholds = [Question("tail_probability", each.threshold) for each in questions if not each.at_level]
-    rare = [
-        0.99 * max(each[0], 0) for each in _answers(total, at_thresholds, _LOOSEST, deadline) if each and each[2] > 0
-    ]
-    rarest = min(any_claim / 10, *rare, *(each.tail for each in questions if each.at_level), 1.0)
-    tails = _BODY * any_claim, max(rarest / _BEYOND, 100 * UNDERFLOW)
-    first, last = _answers(total, [Question("var", tail=tail, level=1 - tail) for tail in tails], _LOOSEST, deadline)
+    """Of what is paid on the total. A point at which the lattice finds no digit is left out."""
+    deadline = time.thread_time() + seconds
 
-    end = last[2] if last and last[2] > 0 else 1e240
-    start = min(first[0] if first and first[0] > 0 else end * 1e-6, end)
+    def answers(asked: Sequence[Question], error: float = _LOOSEST) -> list[Figures]:
+        return [reading.figures for reading in ask(total, asked, error, deadline, _MAX_LATTICE)]
+
+    def tails(thresholds: Sequence[float], error: float = _LOOSEST) -> list[Figures]:
+        return answers([Question("tail_probability", threshold) for threshold in thresholds], error)
+
+    [paid] = tails([payout.threshold_for(0.0)])
+    if paid.estimate < 1e-290:
+        return (CurvePoint(threshold=0.0, probability=max(paid.estimate, 0), interval=(0, min(paid.high, 1))),)
+    rare = [
+        0.99 * max(each.estimate, 0)
+        for each in tails([q.threshold for q in questions if q.threshold >= 0])
+        if 0 < each.high <= 2
+    ]
+    rarest = min(paid.estimate / 10, *rare, *(each.tail for each in questions if each.at_level), 1.0)
+    ends = _BODY * min(paid.estimate, 1), max(rarest / _BEYOND, 100 * UNDERFLOW)
+    first, last = (mapped(payout, each) for each in answers([Question("var", tail=t, level=1 - t) for t in ends]))
+
+    end = min(last.high, 1e240) if last.high > 0 else 1e240
+    start = min(first.estimate if first.estimate > 0 else end * 1e-6, end)
     if start == end:  # nearly all of the total is one atom
         start = end / 10
     thresholds = np.unique(np.append(whole_units(np.geomspace(start, end, _POINTS)[:-1], 1.0), end)).tolist()
-    asked = [Question("tail_probability", threshold) for threshold in thresholds]
-    answers = _answers(total, asked, error or _LOOSEST, deadline)
+    found = tails([payout.threshold_for(threshold) for threshold in thresholds], error or _LOOSEST)
 
-    points, ceiling = [], any_claim
-    for threshold, answer in zip(thresholds, answers, strict=True):
-        if answer and (answer[1] > 0 or answer[1] == answer[2]):
-            ceiling = min(answer[0], ceiling)  # rounding must not make the curve rise
-            interval = min(answer[1], ceiling), min(answer[2], 1.0)
-            points.append(CurvePoint(threshold=threshold, probability=ceiling, interval=interval))
+    points, ceiling = [], total.count.any_claim_exceeds(1)
+    for threshold, (estimate, low, high) in zip(thresholds, found, strict=True):
+        if low > 0 or low == high:
+            ceiling = min(estimate, ceiling)  # rounding must not make the curve rise
+            points.append(
+                CurvePoint(threshold=threshold, probability=ceiling, interval=(min(low, ceiling), min(high, 1)))
+            )
     return tuple(points)

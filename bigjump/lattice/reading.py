@@ -1,4 +1,4 @@
-"""Reading the four measures off a sheet."""
+"""Reading the answers to questions off a sheet."""
 
 import math
 from dataclasses import dataclass
@@ -7,7 +7,7 @@ import numpy as np
 
 from bigjump.core.arrays import EPSILON, Flags, Floats
 from bigjump.formulas import ROUNDING
-from bigjump.lattice.convolution import PREMIUM, TAIL
+from bigjump.lattice.convolution import PREMIUM, SECOND, TAIL
 from bigjump.lattice.sheets import Sheet
 from bigjump.lattice.units import whole_units
 from bigjump.models.random_sum import TIE, RandomSum
@@ -27,13 +27,14 @@ _BESIDE_A_JUMP = 1 - 4 * TIE
 class Questions:
     """Questions side by side. Each has a threshold, or else a tail and a level."""
 
-    needs_premium: np.ndarray
+    orders: np.ndarray
+    """TAIL, PREMIUM or SECOND."""
     thresholds: Floats
     tails: Floats
     levels: Floats
 
     def only(self, chosen: np.ndarray) -> "Questions":
-        return Questions(self.needs_premium[chosen], self.thresholds[chosen], self.tails[chosen], self.levels[chosen])
+        return Questions(self.orders[chosen], self.thresholds[chosen], self.tails[chosen], self.levels[chosen])
 
 
 def nothing_found(size: int) -> Floats:
@@ -47,16 +48,31 @@ def relative_errors(found: Floats) -> Floats:
     return np.where(errors >= 0, errors, np.inf)
 
 
-def _premiums(total: RandomSum, sheet: Sheet, x: Floats) -> tuple[Floats, Floats, Floats]:
-    """E[max(S - x, 0)], its error, and the part of that which is stuck."""
-    values, errors, stuck, _ = sheet.read(PREMIUM, x)
+def _not_on_sheet(total: RandomSum, sheet: Sheet, order: int, x: Floats) -> tuple[Floats | float, Floats | float]:
+    """The part of a premium that has a closed form, and its error.
+
+    Under a positive tilt it is what holding the claims at the cap took off. Any total with such a claim is above x.
+    """
+    outline, expected, share = total.outline, total.count.expected(), 1e-12 + 2 * total.count_error
+    cap = 0.0 if sheet.tilt < 0 else sheet.cap
+    excess = expected * float(outline.stop_loss(np.array(cap)))
+    doubt = expected * outline.doubt(cap, PREMIUM) + share * excess
+    if order == PREMIUM:
+        return excess - x if sheet.tilt < 0 else excess, doubt
     if sheet.tilt < 0:
-        known, size = total.mean - x, total.mean
-    else:  # what holding the claims at the cap took off
-        size = total.count.expected() * float(total.outline.stop_loss(np.array(sheet.cap)))
-        known = np.full(len(x), size)
-    of_known = (1e-12 + 2 * total.count_error) * size
-    return values + known, errors + of_known, stuck + of_known
+        variance, error = total.variance
+        return (variance + (excess - x) ** 2) / 2, error + share * variance + doubt * (np.abs(excess - x) + doubt)
+    others = float(total.count.mean_others(np.zeros(1))[0]) * (outline.mean - excess / expected / 2)
+    own = expected * outline.second_stop_loss(cap)
+    errors = expected * outline.doubt(cap, SECOND) + share * own + doubt * (np.abs(cap - x) + 2 * others)
+    return own + excess * (cap - x + others), errors
+
+
+def _premiums(total: RandomSum, sheet: Sheet, order: int, x: Floats) -> tuple[Floats, Floats, Floats]:
+    """The first or second stop-loss, its error, and the part of that which is stuck."""
+    values, errors, stuck, _ = sheet.read(order, x)
+    known, error = _not_on_sheet(total, sheet, order, x)
+    return values + known, errors + error, stuck + error
 
 
 def _at_thresholds(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
@@ -65,9 +81,10 @@ def _at_thresholds(total: RandomSum, sheet: Sheet, questions: Questions) -> Floa
     if sheet.tilt < 0:
         values, errors, stuck = 1 + values, errors + EPSILON, stuck + EPSILON
     found[AMOUNT], found[AMOUNT_HIGH], found[TAIL_THERE], found[TAIL_ERROR] = x, x, values, errors
-    if (premiums := questions.needs_premium).any():
-        errors, stuck = errors.copy(), stuck.copy()
-        values[premiums], errors[premiums], stuck[premiums] = _premiums(total, sheet, x[premiums])
+    for order in (PREMIUM, SECOND) if questions.orders.any() else ():
+        if (chosen := questions.orders == order).any():
+            errors, stuck = errors.copy(), stuck.copy()
+            values[chosen], errors[chosen], stuck[chosen] = _premiums(total, sheet, order, x[chosen])
     found[ESTIMATE], found[LOW], found[HIGH], found[STUCK] = values, values - errors, values + errors, stuck / errors
     return found
 
@@ -75,10 +92,12 @@ def _at_thresholds(total: RandomSum, sheet: Sheet, questions: Questions) -> Floa
 def _smooth_roots(sheet: Sheet, targets: Floats, ends: Floats, misses: Floats, enough: Floats) -> Floats:
     """By false position, with the Illinois halving. The tail is above the target at `ends[0]`, and not at `ends[1]`."""
     (low, high), (above, below), went_up = ends, misses, np.zeros(len(targets), dtype=bool)
+    # Across a jump no point comes near enough, but a narrow bracket does as well.
+    narrow = enough * (high - low) / (above - below)
     for step in range(60):
         x = high - (high - low) * (below / (below - above))
         miss = sheet.values(TAIL, x) - targets
-        if not np.any((np.abs(miss) > enough) & (high - low > 8 * TIE * high)):
+        if not np.any((np.abs(miss) > enough) & (high - low > np.fmax(8 * TIE * high, narrow))):
             break
         up = miss > 0
         again = np.where((up == went_up) & (step > 0), 0.5, 1)
@@ -164,10 +183,10 @@ def _at_levels(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
     x = part[AMOUNT] = part[ESTIMATE].copy()
     values, part[TAIL_ERROR], stuck, part[DENSITY] = sheet.read(TAIL, x)
     part[AMOUNT_HIGH], part[TAIL_THERE], part[STUCK] = part[HIGH], values + (sheet.tilt < 0), stuck / part[TAIL_ERROR]
-    if (tvar := questions.needs_premium).any():
+    if (tvar := questions.orders == PREMIUM).any():
         # x + premium(x)/tail is least at the VaR, so an error in x counts only in the second order.
         excess = (part[HIGH] - part[LOW]) * (np.abs(values - targets) + part[TAIL_ERROR])
-        premiums, errors, stuck = _premiums(total, sheet, x[tvar])
+        premiums, errors, stuck = _premiums(total, sheet, PREMIUM, x[tvar])
         tails, errors = questions.tails[tvar], errors + 4 * EPSILON * x[tvar] * questions.tails[tvar]
         estimates = x[tvar] + premiums / tails
         part[: HIGH + 1, tvar] = estimates, estimates - (errors + excess[tvar]) / tails, estimates + errors / tails

@@ -1,8 +1,10 @@
 """What the lattice found for one question. A service stores these while a job runs."""
 
+import math
 from typing import Literal
 
 from bigjump.core.records import Record
+from bigjump.models.target import Figures
 from bigjump.schema.outcomes import UNDERFLOW
 
 Limit = Literal["time", "memory", "rounding"]
@@ -32,5 +34,5 @@ class Reading(Record):
         return self.estimate is not None and self.interval[1] < UNDERFLOW
 
     @property
-    def relative_error(self) -> float | None:
-        return (self.interval[1] - self.interval[0]) / 2 / self.estimate if self.estimate else None
+    def figures(self) -> Figures:
+        return Figures(0.0, 0.0, math.inf) if self.estimate is None else Figures(self.estimate, *self.interval)

@@ -7,9 +7,9 @@ from dataclasses import replace
 import numpy as np
 
 from bigjump.core.arrays import Floats
-from bigjump.lattice.claims import Claims
+from bigjump.lattice.claims import Claims, is_long_list
 from bigjump.lattice.combs import Layers
-from bigjump.lattice.corners import MAX_SUMS, Corners
+from bigjump.lattice.corners import Corners, atom_sums
 from bigjump.lattice.planning import MARGIN, Plan, Planner, Wish
 from bigjump.lattice.sheets import BoundSheet, Sheet, SmoothSheet, SteppedSheet
 from bigjump.lattice.units import common_unit
@@ -17,6 +17,7 @@ from bigjump.models.random_sum import TIE
 
 # Totals with a common unit are wanted to their last digits, unless that takes a long window.
 _EXACT, _CHEAPLY_EXACT = 1e-13, 1 << 18
+_CHEAP_CORNERS = 1 << 14
 
 
 def _allowing_for_unit(plan: Plan, values: Floats, unit: float) -> Plan:
@@ -44,24 +45,27 @@ def _stepped_plan(claims: Claims, wish: Wish, most_points: int) -> Plan | None:
 def _smooth_plan(claims: Claims, planner: Planner, wish: Wish, least_size: int) -> tuple[Plan, Corners | None]:
     step, total = planner.natural_step(), claims.total
     reach = wish.focus + MARGIN * step
-    values = claims.atoms_below(reach)[0] if total.has_atoms else np.empty(0)
-    unit = common_unit(values, wish.focus / MAX_SUMS)
-    if unit:
+    found = atom_sums(claims, reach) if total.has_atoms else None
+    if unit := found and found.unit:
         step = unit / 2 ** max(math.ceil(math.log2(unit / step)), 0)
     plan = planner.plan(step, MARGIN, least_size)
-    plan = _allowing_for_unit(plan, values, unit) if unit else plan
+    plan = _allowing_for_unit(plan, claims.atoms_below(reach)[0], unit) if unit else plan
     breaks = total.claim.breaks()
-    whole_claims = plan.floor == 0 and plan.cap >= min(wish.focus + MARGIN * step / 2, claims.end)
+    # The corners need the claims from 0 on, which costs too much if they are all far from it.
+    from_zero = plan.floor <= claims.start and plan.cap / plan.step <= max(4 * plan.points, _CHEAP_CORNERS)
+    whole_claims = from_zero and plan.cap >= min(wish.focus + MARGIN * step / 2, claims.end)
     if not whole_claims or not ((breaks > 0) & (breaks < reach)).any():
         return plan, None
-    corners = Corners(claims, plan, unit)
-    return plan, corners if len(corners.sums) else None
+    found = found or atom_sums(claims, 0.0)
+    return plan, Corners(claims, plan, found) if len(found.sums) else None
 
 
 def sheets(claims: Claims, layers: Layers | None, wish: Wish, least_size: int, most_points: int) -> Iterator[Sheet]:
     """It ends with a sheet that cannot be bettered, or before one of more than `most_points`."""
-    if plan := _stepped_plan(claims, wish, most_points):
-        yield SteppedSheet(claims, plan)
+    stepped = _stepped_plan(claims, wish, most_points)
+    # A long list with a fine unit is taken as it is only once that is no dearer than a smooth lattice.
+    if stepped and not (is_long_list(claims.total) and stepped.points > max(_CHEAPLY_EXACT, 4 * least_size)):
+        yield SteppedSheet(claims, stepped)
         return
     planner = Planner(claims, wish)
     if bound := planner.settled():
@@ -69,7 +73,9 @@ def sheets(claims: Claims, layers: Layers | None, wish: Wish, least_size: int, m
         return
     plan, corners = _smooth_plan(claims, planner, wish, least_size)
     points, sheet = 2 * plan.points, None
-    while points <= most_points:
+    while points <= (stepped.points / 2 if stepped else most_points):
         sheet = sheet.finer() if sheet else SmoothSheet(claims, layers, corners, plan)
         yield sheet
         points *= 2
+    if stepped:
+        yield SteppedSheet(claims, stepped)

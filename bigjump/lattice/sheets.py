@@ -8,9 +8,9 @@ import numpy as np
 
 from bigjump.core.arrays import EPSILON, TINY, Floats
 from bigjump.lattice.bounds import Bound
-from bigjump.lattice.claims import Claims, lattice_masses, survival
+from bigjump.lattice.claims import Claims, lattice_masses, lattice_tails, survival
 from bigjump.lattice.combs import Layers
-from bigjump.lattice.convolution import PREMIUM, TAIL, Convolution
+from bigjump.lattice.convolution import TAIL, Convolution
 from bigjump.lattice.corners import Corners
 from bigjump.lattice.kernels.claims import Shape
 from bigjump.lattice.kernels.stencils import SMOOTH, STEPPED
@@ -37,7 +37,7 @@ class Values(NamedTuple):
 
 
 class Sheet(ABC):
-    """Under a negative tilt, its tails are P(S > x) - 1 and its premiums E[max(x - S, 0)]."""
+    """It reads what a `Convolution` does."""
 
     tilt: float
     low: float
@@ -91,7 +91,8 @@ class _PlannedSheet(Sheet):
         of_law = (
             (least + shift + of_scale) * np.abs(values) + shift * x * np.abs(slopes) + TINY * total.count.expected()
         )
-        return self.lattice.rounding(what, x) + wrapped + of_law
+        of_table = total.count.expected() * total.claim.doubt(x) if what == TAIL else 0.0
+        return self.lattice.rounding(what, x) + wrapped + of_law + of_table
 
 
 class SteppedSheet(_PlannedSheet):
@@ -109,11 +110,11 @@ class SteppedSheet(_PlannedSheet):
         self.low, self.high = max(plan.focus - self._window, 0.0), plan.focus + plan.step * 0.4999999
 
     def values(self, what: int, x: Floats) -> Floats:
-        return self.lattice.read(what, STEPPED, x if what == PREMIUM else x * (1 + TIE))
+        return self.lattice.read(what, STEPPED, x if what else x * (1 + TIE))
 
     def read(self, what: int, x: Floats) -> Values:
         values = self.values(what, x)
-        slopes = self.values(TAIL, x) if what else (self.values(TAIL, x - self.step) - values) / self.step
+        slopes = self.values(what - 1, x) if what else (self.values(TAIL, x - self.step) - values) / self.step
         errors = self._stuck(what, x, values, slopes, 1e-13)
         return Values(values, errors, errors, slopes)
 
@@ -123,10 +124,11 @@ class _Lattice(Convolution):
 
     def __init__(self, claims: Claims, shape: Shape, corners: Corners | None, plan: Plan, halvings: int) -> None:
         step = plan.step / 2**halvings
-        masses, first = lattice_masses(shape, plan.floor, plan.cap, step)
+        tails = lattice_tails(shape, plan.floor, plan.cap, step)
+        masses, first = lattice_masses(shape, plan.floor, step, tails)
         super().__init__(claims.total.count, masses, first, plan, halvings)
         self._corners = corners
-        self._rest = corners.rest_on_lattice(shape, step) if corners else np.empty(0)
+        self._rest = corners.rest_on_lattice(shape, step, tails) if corners else np.empty(0)
 
     def smooth_part(self, what: int, x: Floats) -> Floats:
         values = self.read(what, SMOOTH, x)
@@ -151,7 +153,9 @@ class SmoothSheet(_PlannedSheet):
             self.step * max(4, 2.7 * coarse.claims ** (1 / 8)), layers.longest_period if layers else 0
         )
         self._comb = None
-        if layers and self._comb_period > 0:
+        if layers and not layers.any_spread:
+            self._comb = coarse
+        elif layers and self._comb_period > 0:
             damped = layers.damped(2 * math.pi / self._comb_period)
             if survival(damped, np.array([plan.floor]))[0] > 1e-280:
                 self._comb = _Lattice(claims, damped, corners, plan, coarse.halvings)

@@ -10,7 +10,7 @@ import numpy as np
 from bigjump.core.arrays import Floats
 from bigjump.distributions.outline import reach
 from bigjump.lattice import reading
-from bigjump.lattice.claims import Claims
+from bigjump.lattice.claims import Claims, is_long_list
 from bigjump.lattice.combs import Layers, can_comb
 from bigjump.lattice.planning import Wish, upper_quantile
 from bigjump.lattice.reading import AMOUNT, AMOUNT_HIGH, HIGH, STUCK, Questions
@@ -18,13 +18,13 @@ from bigjump.lattice.records import Limit, Reading
 from bigjump.lattice.series import sheets
 from bigjump.lattice.sheets import Sheet, SmoothSheet
 from bigjump.models.random_sum import RandomSum
-from bigjump.schema.measures import Question
+from bigjump.models.target import ORDERS, Question
 
 MAX_POINTS = 1 << 22
 """The largest lattice, which takes about 400 MB."""
 SIX_DIGITS = 1e-6
 _CHEAP_POINTS = 1 << 13
-"""Up to this size, a lattice is refined to six digits even if fewer were asked for."""
+"""Up to this size, a lattice is refined to the solver's aim even if less was asked for."""
 _POINTS_A_SECOND = 4e6
 _MAX_PLANS = 60
 _GREATEST_FOCUS, _LEAST_FOCUS = 1e260, 1e-280
@@ -40,17 +40,26 @@ class Solver:
     """Each series of lattices is made for the rarest question left, and answers any others that it can."""
 
     def __init__(
-        self, total: RandomSum, questions: Sequence[Question], error: float, seconds: float, points: int = 0
+        self,
+        total: RandomSum,
+        questions: Sequence[Question],
+        error: float,
+        seconds: float,
+        points: int = 0,
+        aim: float = SIX_DIGITS,
     ) -> None:
         points = points or MAX_POINTS
-        self._total, self._error, self._aim, self._seconds = total, error, min(error, SIX_DIGITS), seconds
+        self._total, self._error, self._seconds = total, error, seconds
+        self._aim = min(error, max(aim, error / 30 * is_long_list(total)))
         self._most_points = int(min(points, max(seconds * _POINTS_A_SECOND, 1 << 16)))
         self._limit: Limit = "memory" if self._most_points == points else "time"
-        needs_premium = np.array([question.kind in ("stop_loss", "tvar") for question in questions])
-        self._questions = Questions(needs_premium, *np.array([question[1:] for question in questions]).T.copy())
+        orders = np.array([ORDERS.get(question.kind, 0) for question in questions])
+        self._questions = Questions(orders, *np.array([question[1:] for question in questions]).T.copy())
         self._best, self._sheets = reading.nothing_found(len(questions)), np.zeros((2, len(questions)))
         self._errors, self._pending = np.full(len(questions), np.inf), np.arange(len(questions))
         self._prepared: tuple[Claims, Layers | None] | None = None
+        self._least_size = 0
+        """What the last series for a long list of claims was found to need."""
         self.work = 0
         """The points of all lattices so far."""
 
@@ -61,7 +70,7 @@ class Solver:
     def _claims(self, amount: float, headroom: float = 2.5) -> tuple[Claims, Layers | None]:
         """The claims, outlined far enough for a lattice at this amount."""
         if self._prepared is None or self._prepared[0].outline.top < 2.2 * amount:
-            claims = Claims(self._total, math.inf if self._questions.needs_premium.any() else headroom * amount)
+            claims = Claims(self._total, math.inf if self._questions.orders.any() else headroom * amount)
             self._prepared = claims, Layers(claims) if can_comb(claims) else None
         return self._prepared
 
@@ -95,8 +104,9 @@ class Solver:
     def _refine(self, chosen: int, wish: Wish, deadline: float, trace: list[Floats]) -> Wish | Limit | None:
         """None if the question is answered. Otherwise what stopped the refining, or a wish that may do better."""
         at_level, started = self._questions.tails[chosen] > 0, time.thread_time()
-        least_size = 256 if len(self._pending) < 8 else 2048
-        for sheet in sheets(*self._claims(wish.focus), wish, least_size, self._most_points):
+        least_size, before = max(256 if len(self._pending) < 8 else 2048, self._least_size), math.inf
+        claims, layers = self._claims(wish.focus)
+        for sheet in sheets(claims, layers, wish, least_size, self._most_points):
             found = self._read(sheet, chosen)
             trace.append(np.append(sheet.size, found[: HIGH + 1]))
             error, stuck, can_refine = found[-1], found[STUCK], isinstance(sheet, SmoothSheet)
@@ -119,7 +129,16 @@ class Solver:
             now = time.thread_time()
             if now + 2 * (now - started) > deadline and sheet.size > _CHEAP_POINTS:
                 return "time"
-            started = now
+            needed = int(min(sheet.size * min(error / self._error, 64), self._most_points / 2))
+            if (
+                is_long_list(self._total)
+                and before < 3 * error
+                and needed > 4 * sheet.size
+                and self._least_size < needed / 2
+            ):
+                self._least_size = needed * 3 // 4
+                return wish
+            started, before = now, error
         return self._limit
 
     def _target(self, sheet: Sheet, chosen: int) -> float:
@@ -153,7 +172,7 @@ class Solver:
         with np.errstate(all="ignore"):
             chosen, focus = self._rarest()
             shared, lower = len(self._pending) > 1, bool(self._questions.levels[chosen] < 0.1)
-            reserve = 2.0 * shared + 3.0 * self._questions.needs_premium[chosen]
+            reserve = 2.0 * shared + 3.0 * float(self._questions.orders[chosen])
             outcome: Wish | Limit | None = Wish(focus, self._aim, reserve, lower, shared)
             greatest = self._total.greatest * (1 - self._aim / 8) if self._questions.tails[chosen] > 0 else math.inf
             for _ in range(_MAX_PLANS):

@@ -4,13 +4,14 @@ import math
 from typing import Literal
 
 from bigjump.distributions.composite import Severity
+from bigjump.distributions.derived import positive_part
 from bigjump.distributions.frequency import Frequency
-from bigjump.models.base import BaseModel
-from bigjump.models.payment import payment_of
+from bigjump.distributions.terms import ClaimTerms
+from bigjump.models.annual import Annual
 from bigjump.models.random_sum import RandomSum
 
 
-class Compound(BaseModel):
+class Compound(Annual):
     """S is the sum of a random number of independent claims."""
 
     kind: Literal["compound"] = "compound"
@@ -19,9 +20,12 @@ class Compound(BaseModel):
     severity: Severity
     """The size of one loss."""
 
+    def claim_terms(self) -> ClaimTerms:
+        return self.severity
+
     def as_sum(self) -> RandomSum:
-        payment = payment_of(self.severity)
-        return RandomSum(self.frequency.thinned(payment.chance), payment)
+        chance, payment = positive_part(self.severity.paid())
+        return RandomSum(self.frequency.thinned(chance), payment)
 
     def tail_index(self) -> float:
-        return payment_of(self.severity).tail_index() if self.frequency.thinned(1).expected() else math.inf
+        return self.severity.paid().tail_index() if self.frequency.thinned(1).expected() else math.inf

@@ -6,9 +6,10 @@ from pydantic import BeforeValidator, Field
 
 from bigjump.core.fields import read_tag, tags
 from bigjump.models.compound import Compound
+from bigjump.models.events import Events
 from bigjump.models.ladder import Queue, Ruin
 
-_Kinds = Compound | Ruin | Queue
+_Kinds = Compound | Events | Ruin | Queue
 MODELS = tags(_Kinds, "kind")
 
 

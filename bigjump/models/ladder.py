@@ -8,12 +8,13 @@ from pydantic import Field, model_validator
 from bigjump.core.arrays import Floats
 from bigjump.core.fields import NUMBER, Scale, refusal
 from bigjump.distributions.composite import Severity
-from bigjump.distributions.frequency import NegativeBinomial, check_expected_count
+from bigjump.distributions.counts.classical import BinomialCount, NegativeBinomialCount
+from bigjump.distributions.derived import positive_part
+from bigjump.distributions.frequency import check_expected_count
 from bigjump.distributions.law import Law
 from bigjump.distributions.outline import Outline
 from bigjump.distributions.severity import BaseSeverity
 from bigjump.models.base import BaseModel
-from bigjump.models.payment import payment_of
 from bigjump.models.random_sum import RandomSum
 
 _MEAN_ERROR = 2e-14
@@ -32,6 +33,9 @@ class _LadderHeight(Law):
     def _sf(self, x: Floats) -> Floats:
         return self._outline.stop_loss(x) / self._outline.mean
 
+    def doubt(self, x: Floats) -> Floats | float:
+        return np.where(x > 0, min(2 * self._outline.rest_doubt(0.0, 1) / self._outline.mean, 1.0), 0.0)
+
     def support(self) -> tuple[float, float]:
         return 0.0, self._claim.support()[1]
 
@@ -43,10 +47,10 @@ class _LadderHeight(Law):
 
 
 def _ladder(severity: BaseSeverity, mean_steps: float, error: float = 0.0) -> RandomSum:
-    payment = payment_of(severity)
-    if payment.chance == 0:
-        return RandomSum(NegativeBinomial(mean=0, size=1), payment)
-    return RandomSum(NegativeBinomial(mean=mean_steps, size=1), _LadderHeight(payment), error)
+    chance, payment = positive_part(severity.paid())
+    if chance == 0:
+        return RandomSum(NegativeBinomialCount(0, 1), payment)
+    return RandomSum(NegativeBinomialCount(mean_steps, 1), _LadderHeight(payment), error)
 
 
 class Ruin(BaseModel):
@@ -72,7 +76,7 @@ class Ruin(BaseModel):
         return _ladder(self.severity, 1 / self.loading)
 
     def tail_index(self) -> float:
-        return payment_of(self.severity).tail_index() - 1
+        return self.severity.paid().tail_index() - 1
 
 
 class Queue(BaseModel):
@@ -98,14 +102,19 @@ class Queue(BaseModel):
         check_expected_count(busy / (1 - busy), "arrival_rate")
         return self
 
+    @cached_property
+    def _service(self) -> RandomSum:
+        chance, time = positive_part(self.service_time.paid())
+        return RandomSum(BinomialCount(1, chance), time)
+
     def utilisation(self) -> float:
         """The share of the time that the server is busy."""
-        payment = payment_of(self.service_time)
-        return self.arrival_rate * payment.chance * Outline(payment).mean if payment.chance else 0.0
+        return self.arrival_rate * self._service.mean
 
     def as_sum(self) -> RandomSum:
         busy = self.utilisation()
-        return _ladder(self.service_time, busy / (1 - busy), _MEAN_ERROR / (1 - busy))
+        error = _MEAN_ERROR + (self.arrival_rate * self._service.outline.rest_doubt(0.0, 1) / busy if busy else 0)
+        return _ladder(self.service_time, busy / (1 - busy), min(error / (1 - busy), 1.0))
 
     def tail_index(self) -> float:
-        return payment_of(self.service_time).tail_index() - 1
+        return self.service_time.paid().tail_index() - 1

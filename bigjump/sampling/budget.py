@@ -28,7 +28,7 @@ def _fixed_round(progress: Progress, work: float, batches: int, batch_size: int)
 def _samples_wanted(progress: Progress, work: float) -> float:
     if not progress.samples:
         return max(min(_FIRST_SAMPLES, BATCH_WORK / work), 64)
-    reached, asked = progress.finding.relative_error, progress.problem.request.relative_error
+    reached, asked = progress.reached, progress.problem.request.relative_error
     if progress.finding.failures or reached is None or asked is None:
         return 3 * progress.samples
     # Early intervals shrink faster than 1/√n, so growth is capped and the need measured again.

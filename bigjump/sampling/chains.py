@@ -6,7 +6,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from bigjump.core.arrays import TINY, Floats, Ints
-from bigjump.distributions.count import Count
+from bigjump.distributions.counts.base import Count
 from bigjump.sampling.diagnostics import summarise_chain
 from bigjump.sampling.kernels import abreast, gibbs
 from bigjump.sampling.kernels.lookup import Index

@@ -7,30 +7,35 @@ from functools import lru_cache
 import numpy as np
 
 from bigjump.core.arrays import first_float
-from bigjump.distributions.count import Count
-from bigjump.models.base import sum_of
+from bigjump.distributions.counts.base import Count
 from bigjump.models.random_sum import RandomSum
+from bigjump.models.target import ORDERS, Question, Target
 from bigjump.sampling.claim import Claim
-from bigjump.schema.measures import AtLevel, AtThreshold, Measure
+from bigjump.schema.measures import Measure
 from bigjump.schema.request import Request
 
-# Cached so that the batches of a job share the claim's tables.
-_claim_of = lru_cache(maxsize=8)(Claim)
+
+@lru_cache(maxsize=8)
+def _claim_of(total: RandomSum) -> Claim:
+    """Cached so that the batches of a job share the claim's tables."""
+    return Claim(total.claim)
 
 
 @dataclass(frozen=True)
 class Problem:
-    """A measure of a random sum, with the tables of its claim."""
+    """A question about a random sum, with the tables of its claim."""
 
     request: Request
     measure: Measure
+    target: Target
+    question: Question
     total: RandomSum
     claim: Claim
 
     @classmethod
     def of(cls, request: Request, index: int) -> "Problem":
-        total = sum_of(request.model)
-        return cls(request, request.measures[index], total, _claim_of(total.claim))
+        target = request.targets[index]
+        return cls(request, request.measures[index], target, target.question, target.total, _claim_of(target.total))
 
     @property
     def count(self) -> Count:
@@ -38,13 +43,11 @@ class Problem:
 
     @property
     def threshold(self) -> float:
-        assert isinstance(self.measure, AtThreshold)
-        return self.measure.threshold
+        return self.question.threshold
 
     @property
     def tail(self) -> float:
-        assert isinstance(self.measure, AtLevel)
-        return self.measure.tail()
+        return self.question.tail
 
     def excess_of_claims(self, threshold: float) -> float:
         """E[Σ max(claim - threshold, 0)], which the stop-loss premium cannot be below."""
@@ -55,10 +58,20 @@ class Problem:
         exceeds = np.vectorize(lambda claim_tail: self.count.any_claim_exceeds(claim_tail) > tail)
         return float(self.claim.law.isf(first_float(exceeds, np.zeros(1), np.ones(1)))[0])
 
+    def claim_doubt(self, threshold: float) -> float:
+        """Roughly the relative error that the claim's law passes on, where that is a table or has no sure mean."""
+        total, order = self.total, ORDERS.get(self.question.kind, 0)
+        rest = total.outline.rest_doubt(threshold, 1) if order and total.claim.tail_index() < 1.2 else 0.0
+        amounts = min(threshold, total.claim.support()[1]) * np.linspace(0.01, 0.99, 50)
+        doubts = total.claim.doubt(amounts) / (total.claim.sf(amounts) + 1e-300)
+        return min(
+            float(np.median(doubts)) * 10 + (rest and rest / float(total.outline.stop_loss(np.array(threshold)))), 1.0
+        )
+
     def bounds(self) -> tuple[float, float]:
         """What is known of the measure's value without sampling."""
-        if self.measure.kind == "tail_probability":
+        if self.question.kind == "tail_probability":
             return self.total.p_max(self.threshold), 1.0
-        if self.measure.kind == "stop_loss":
+        if self.question.kind == "stop_loss":
             return self.excess_of_claims(self.threshold), math.inf
         return 0.0, self.total.greatest

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import replace
 from functools import cached_property
 
+from bigjump.models.target import Figures
 from bigjump.sampling.methods import METHODS
 from bigjump.sampling.methods.base import Finding, samples_in
 from bigjump.sampling.problem import Problem
@@ -39,18 +40,23 @@ class Progress:
             return self
         earlier = Progress(self.problem, self.summaries[: self.basis])
         earlier.cpu_seconds = self.cpu_seconds
-        return min(self, earlier.at_its_best(), key=lambda progress: progress.finding.relative_error or math.inf)
+        return min(self, earlier.at_its_best(), key=lambda progress: progress.reached or math.inf)
 
     @cached_property
     def _bounds(self) -> tuple[float, float]:
         return self.problem.bounds()
+
+    @cached_property
+    def _doubt(self) -> float:
+        return self.problem.claim_doubt(self.pilot.threshold if self.pilot else self.problem.threshold)
 
     def read(self, tallies: Sequence[Tally]) -> Finding:
         """What the tallies say, held within what is known without them."""
         finding, (least, greatest) = self.method.read(self.problem, self.pilot, tallies), self._bounds
         if finding.interval is None:
             return finding
-        (low, high), width = finding.interval, finding.interval[1] - finding.interval[0]
+        low, high = finding.interval[0] * (1 - self._doubt), finding.interval[1] * (1 + self._doubt)
+        width = high - low
         # An interval that falls outside the bounds is moved to them, and keeps a width.
         high = min(max(high, least + width / 2), greatest)
         low = max(min(low, high - width / 2), least)
@@ -65,10 +71,19 @@ class Progress:
             return Finding()
         return self.method.cross_checked(self.problem, self.pilot, self.read(self.tallies))
 
+    @cached_property
+    def reached(self) -> float | None:
+        """The relative error of the measure itself, after the terms on the total."""
+        finding = self.finding
+        if not finding.estimate or finding.interval is None:
+            return None
+        reached = self.problem.target.restated(Figures(finding.estimate, *finding.interval)).relative_error
+        return max(reached, 1e-300) if math.isfinite(reached) else None
+
     @property
     def met(self) -> bool:
         """Whether the budget has been spent, or the precision reached."""
-        request, reached = self.problem.request, self.finding.relative_error
+        request, reached = self.problem.request, self.reached
         if request.batches and request.batch_size:
             return self.samples >= request.batches * request.batch_size
         return reached is not None and reached <= (request.relative_error or 0)
@@ -76,7 +91,7 @@ class Progress:
     @property
     def fraction(self) -> float:
         """A guess at the share of the work that is done."""
-        request, reached = self.problem.request, self.finding.relative_error
+        request, reached = self.problem.request, self.reached
         if request.batches and request.batch_size:
             done = self.samples / (request.batches * request.batch_size)
         else:

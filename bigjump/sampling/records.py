@@ -3,7 +3,7 @@
 from typing import Literal
 
 from bigjump.core.records import Record
-from bigjump.distributions.count import Band
+from bigjump.distributions.counts.base import Band
 from bigjump.schema.result import Scenario
 
 

@@ -11,7 +11,6 @@ from bigjump.sampling.methods.base import samples_in
 from bigjump.sampling.progress import Progress
 from bigjump.sampling.records import Tally
 from bigjump.schema import outcomes
-from bigjump.schema.measures import AtThreshold
 from bigjump.schema.result import Caution, Diagnostics, Result, TracePoint, Verdict
 
 _TRACE_POINTS = 40
@@ -60,14 +59,14 @@ def _batch_std(progress: Progress) -> float | None:
 
 def _diagnostics(progress: Progress, finished: bool) -> Diagnostics:
     problem, pilot, finding = progress.problem, progress.pilot, progress.finding
-    threshold = problem.threshold if isinstance(problem.measure, AtThreshold) else finding.value_at_risk
+    threshold = finding.value_at_risk if problem.question.at_level else problem.threshold
     p_max = None if threshold is None else problem.total.p_max(threshold)
     if not progress.tallies:
         return Diagnostics(cpu_seconds=progress.cpu_seconds, p_max=p_max)
-    if problem.measure.kind == "tail_probability":
+    if problem.question.kind == "tail_probability":
         probability = finding.estimate
     else:
-        probability = pilot.probability if pilot and problem.measure.kind == "stop_loss" else problem.tail
+        probability = pilot.probability if pilot and problem.question.kind == "stop_loss" else problem.tail
     fraction = min(p_max / probability, 1) if p_max is not None and probability else None
     return Diagnostics(
         batches=len({summary.group for summary in progress.sampled}),
@@ -85,15 +84,18 @@ def _diagnostics(progress: Progress, finished: bool) -> Diagnostics:
 
 def _shortfall(progress: Progress) -> Caution:
     """Why the budget was not met, and what it would take."""
-    request, reached = progress.problem.request, progress.finding.relative_error
+    request, reached = progress.problem.request, progress.reached
     if not progress.out_of_time:
         return outcomes.UNFINISHED_WARNING
     message = f"The {request.max_cpu_seconds:g} s of max_cpu_seconds ran out"
     if request.relative_error and reached:
-        needed = progress.cpu_seconds * (reached / request.relative_error) ** 2
-        message += f" at a relative error of {reached:.2g}. Raise it to about {math.ceil(needed):,}, or ask for less."
+        # It gives no number of seconds, which could be more than a service allows.
+        times = min(reached / request.relative_error, 1e100) ** 2
+        more = f"about {math.ceil(times)} times as long" if times < 100 else "over 100 times as long"
+        message += f" at a relative error of {reached:.2g}. The precision asked for would take {more}."
     else:
-        message += f" after {progress.samples:,} samples. Raise it, or ask for less."
+        message += f" after {progress.samples:,} samples."
+    message += " Ask for less, or raise it if the service allows."
     return Caution(code="time_limit", message=message)
 
 

@@ -95,6 +95,7 @@ def integral_beyond(table: Piecewise, x: Floats) -> Floats:
 def invert(table: Piecewise, values: Floats) -> Floats:
     """The smallest x at which a function that falls to 0 is at most each positive value."""
     at_starts = np.minimum.accumulate(table.rows[:, 1])
+    values = np.minimum(values, at_starts[0])  # a node may round to just past the end
     pieces = np.maximum(np.searchsorted(-at_starts, -values) - 1, 0).astype(np.uint64)
     out = np.empty(len(values))
     lookup.invert_all(table, pieces, values, out)

@@ -5,12 +5,14 @@ from typing import Literal
 import numpy as np
 
 from bigjump.core.records import Record
+from bigjump.models.target import Recipe
 from bigjump.sampling import chains
 from bigjump.sampling.diagnostics import pool_chains, split_evenly
 from bigjump.sampling.kernels.gibbs import Target
 from bigjump.sampling.methods.base import Finding
 from bigjump.sampling.methods.curve import Curve
 from bigjump.sampling.methods.reciprocal import invert_mean
+from bigjump.sampling.moments import sample_recipe
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Chain
 from bigjump.sampling.tilting.pilot import FULL, LIGHT, STAGE_WORK, run_pilot
@@ -29,6 +31,7 @@ class Witness(Record):
     method: str
     tail: Finding | None = None
     premium: Finding | None = None
+    """The stop-loss premium there, or the value of a recipe."""
     scenario: Scenario | None = None
     samples: int = 0
     r_hat: float | None = None
@@ -77,7 +80,9 @@ def _by_chains(rng: np.random.Generator, problem: Problem, probability: float, w
     )
 
 
-def _by_tilts(rng: np.random.Generator, problem: Problem, with_premium: bool, light: bool) -> Witness:
+def _by_tilts(
+    rng: np.random.Generator, problem: Problem, with_premium: bool, light: bool, recipe: Recipe | None
+) -> Witness:
     stop_losses = [False, True] if with_premium else [False]
     pilot = run_pilot(rng, problem, problem.threshold, stop_losses, LIGHT if light else FULL)
     if pilot.guide is None:
@@ -88,6 +93,9 @@ def _by_tilts(rng: np.random.Generator, problem: Problem, with_premium: bool, li
     tail, *premium = (
         _sound(Curve.of(pilot, tallies, which, problem.request.confidence).at(0)) for which in range(len(stop_losses))
     )
+    if recipe:
+        paths = max(min(4 * samples, 65536 // pilot.guide.stops), 128)
+        premium = [sample_recipe(rng, problem, Sampler(problem, pilot.guide).draw(rng, paths), paths, recipe)]
     return Witness(
         method="guided",
         tail=tail,
@@ -98,8 +106,10 @@ def _by_tilts(rng: np.random.Generator, problem: Problem, with_premium: bool, li
     )
 
 
-def witness(rng: np.random.Generator, problem: Problem, way: Way, probability: float, with_premium: bool) -> Witness:
-    """The problem's measure is a tail probability, which is roughly `probability`. That only sizes a table."""
+def witness(
+    rng: np.random.Generator, problem: Problem, way: Way, probability: float, with_premium: bool, recipe: Recipe | None
+) -> Witness:
+    """The problem asks for a tail probability, which is roughly `probability`. That only sizes a table."""
     if way == "chains":
         return _by_chains(rng, problem, probability, with_premium)
-    return _by_tilts(rng, problem, with_premium, light=way == "light tilts")
+    return _by_tilts(rng, problem, with_premium, way == "light tilts", recipe)

@@ -1,12 +1,29 @@
 """The quantities that can be asked for."""
 
 import math
+from abc import abstractmethod
 from decimal import Decimal
-from typing import Annotated, Any, Literal, NamedTuple
+from functools import partial
+from typing import Annotated, Any, Literal, Self, get_args
 
-from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema
+from pydantic import AfterValidator, BeforeValidator, Field, WithJsonSchema, model_validator
 
-from bigjump.core.fields import LARGEST_AMOUNT, NUMBER, SMALLEST_AMOUNT, Part, read_tag, refusal, tags
+from bigjump.core.fields import (
+    LARGEST_AMOUNT,
+    NUMBER,
+    SMALLEST_AMOUNT,
+    Part,
+    Scale,
+    absent,
+    read_name,
+    read_tag,
+    refusal,
+    tags,
+)
+from bigjump.distributions.payout import IDENTITY, NOTHING, Payout, as_written
+from bigjump.models.annual import Annual
+from bigjump.models.base import BaseModel
+from bigjump.models.target import Moment, Question, Recipe, Target
 
 
 def _check_level(level: float) -> float:
@@ -23,63 +40,105 @@ def _check_threshold(threshold: float) -> float:
 
 
 _Threshold = Annotated[float, Field(ge=-LARGEST_AMOUNT, le=LARGEST_AMOUNT), NUMBER, AfterValidator(_check_threshold)]
+_Level = Annotated[
+    float,
+    NUMBER,
+    AfterValidator(_check_level),
+    WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}),
+]
+_Subjects = Literal["total", "largest_claim"]
+_Of = Annotated[
+    Annotated[_Subjects, BeforeValidator(partial(read_name, "subject", known=get_args(_Subjects)))] | None,
+    Field(
+        exclude_if=absent,
+        description="`total` is S, the default. `largest_claim` is the largest payment, before aggregate terms.",
+    ),
+]
 
 
-class Question(NamedTuple):
-    """A measure in plain numbers, for the engines. Unlike a request's level, its tail may be as small as any float."""
+def _by_recipe(model: BaseModel, recipe: Recipe) -> Target:
+    return Target(model, Question("tail_probability", recipe.attachment), recipe_at=lambda _: recipe)
 
+
+def _mean_of(model: BaseModel, payout: Payout, plus: float = 0.0) -> Target:
+    """What never stops rising once it starts is a multiple of one stop-loss premium."""
+    if not plus and len(payout.slices) == 1 and math.isinf(payout.greatest):
+        [(start, _, _, slope)] = payout.slices
+        return Target(model, Question("stop_loss", start), Payout.layer(share=slope))
+    return _by_recipe(model, Recipe((Moment(payout),), lambda mean: plus + mean))
+
+
+class BaseMeasure(Part):
     kind: str
-    threshold: float = math.nan
-    tail: float = math.nan
-    level: float = math.nan
+
+    @abstractmethod
+    def target(self, model: BaseModel) -> Target: ...
 
     @property
-    def at_level(self) -> bool:
-        return self.kind in ("var", "tvar")
+    def of_largest(self) -> bool:
+        return getattr(self, "of", None) == "largest_claim"
 
 
-class AtThreshold(Part):
+class AtThreshold(BaseMeasure):
     """A measure of the loss beyond a given amount."""
 
-    kind: str
     threshold: _Threshold
     """The amount that the total S is compared with."""
 
-    def question(self) -> Question:
-        return Question(self.kind, self.threshold)
 
-
-class AtLevel(Part):
+class AtLevel(BaseMeasure):
     """A measure of the loss beyond a quantile."""
 
-    kind: str
-    level: Annotated[
-        float,
-        NUMBER,
-        AfterValidator(_check_level),
-        WithJsonSchema({"type": "number", "exclusiveMinimum": 0, "exclusiveMaximum": 1}),
-    ]
+    level: _Level | None = Field(None, exclude_if=absent)
     """A probability such as 0.995."""
+    return_period: Annotated[float, Field(gt=1, le=1e100), NUMBER] | None = Field(None, exclude_if=absent)
+    """In place of a level: 200 is the level 1 - 1/200."""
+    of: _Of = None
+
+    @model_validator(mode="after")
+    def _one_level(self) -> Self:
+        if self.level is None and self.return_period is None:
+            raise refusal("'level' is required, such as 0.995, unless a return_period is given.", "level")
+        self._require_one_of(("level",), ("return_period",))
+        return self
 
     def tail(self) -> float:
         """1 - level."""
         # In binary, 1 - 0.999999999 is wrong in its eighth digit.
-        return float(1 - Decimal(repr(self.level)))
+        return 1 / self.return_period if self.return_period else float(1 - Decimal(repr(self.level)))
 
-    def question(self) -> Question:
-        return Question(self.kind, tail=self.tail(), level=self.level)
+    def _question(self, kind: str) -> Question:
+        return Question(kind, tail=self.tail(), level=self.level or float(1 - 1 / as_written(self.return_period or 1)))
+
+    def _at_level(self, model: BaseModel) -> Target:
+        outward = IDENTITY if self.of_largest else model.on_total
+        return Target(model, self._question(self.kind), outward, of_largest=self.of_largest)
 
 
 class TailProbability(AtThreshold):
     """P(S > threshold)."""
 
     kind: Literal["tail_probability"] = "tail_probability"
+    of: _Of = None
+
+    def target(self, model: BaseModel) -> Target:
+        threshold = self.threshold if self.of_largest else model.on_total.threshold_for(self.threshold)
+        return Target(model, Question(self.kind, threshold), of_largest=self.of_largest)
 
 
 class StopLoss(AtThreshold):
-    """E[max(S - threshold, 0)]."""
+    """E[max(S - threshold, 0)], or with a limit, E[min(max(S - threshold, 0), limit)]."""
 
     kind: Literal["stop_loss"] = "stop_loss"
+    limit: Scale | None = Field(None, exclude_if=absent)
+    """The most that the cover pays. With one, the premium exists for any tail."""
+
+    def target(self, model: BaseModel) -> Target:
+        if self.limit is None and model.on_total == IDENTITY:
+            return Target(model, Question(self.kind, self.threshold))
+        sure = min(max(-self.threshold, 0.0), self.limit or math.inf)
+        left = None if self.limit is None else as_written(self.limit) - as_written(sure)
+        return _mean_of(model, model.on_total.then(Payout.layer(max(self.threshold, 0.0), left)), plus=sure)
 
 
 class ValueAtRisk(AtLevel):
@@ -87,14 +146,62 @@ class ValueAtRisk(AtLevel):
 
     kind: Literal["var"] = "var"
 
+    def target(self, model: BaseModel) -> Target:
+        return self._at_level(model)
+
 
 class TailValueAtRisk(AtLevel):
     """VaR + E[max(S - VaR, 0)] / (1 - level)."""
 
     kind: Literal["tvar"] = "tvar"
 
+    def target(self, model: BaseModel) -> Target:
+        if self.of_largest or model.on_total.is_proportional:
+            return self._at_level(model)
 
-_Kinds = TailProbability | ValueAtRisk | TailValueAtRisk | StopLoss
+        def recipe_at(amount: float) -> Recipe:
+            value_at_risk = model.on_total(amount)
+            excess = Moment(model.on_total.then(Payout.layer(value_at_risk)))
+            return Recipe((excess,), lambda premium: value_at_risk + premium / self.tail())
+
+        return Target(model, self._question("var"), recipe_at=recipe_at)
+
+
+class Mean(BaseMeasure):
+    """E[S]."""
+
+    kind: Literal["mean"] = "mean"
+
+    def target(self, model: BaseModel) -> Target:
+        return _mean_of(model, model.on_total)
+
+
+class StandardDeviation(BaseMeasure):
+    """The square root of E[S²] - E[S]²."""
+
+    kind: Literal["standard_deviation"] = "standard_deviation"
+
+    def target(self, model: BaseModel) -> Target:
+        if model.on_total.is_proportional:
+            return Target(model, Question(self.kind), model.on_total)
+        moments = Moment(model.on_total), Moment(model.on_total, 2)
+        return _by_recipe(model, Recipe(moments, lambda mean, square: math.sqrt(max(square - mean * mean, 0))))
+
+
+class PurePremium(BaseMeasure):
+    """The base premium that, with the expected reinstatement premiums, equals E[S]."""
+
+    kind: Literal["pure_premium"] = "pure_premium"
+
+    def target(self, model: BaseModel) -> Target:
+        premiums = model.reinstatement_premiums() if isinstance(model, Annual) else NOTHING
+        if premiums == NOTHING:
+            return _mean_of(model, model.on_total)
+        moments = Moment(model.on_total), Moment(premiums)
+        return _by_recipe(model, Recipe(moments, lambda mean, further: mean / (1 + further)))
+
+
+_Kinds = TailProbability | ValueAtRisk | TailValueAtRisk | StopLoss | Mean | StandardDeviation | PurePremium
 MEASURES = tags(_Kinds, "kind")
 
 

@@ -1,9 +1,13 @@
 """The results that any engine may come to: an exact value, a value beyond the floats, or none."""
 
+from bigjump.core.arrays import normal_quantile
+from bigjump.models.target import Figures
 from bigjump.schema.measures import Measure, StopLoss
 from bigjump.schema.result import Caution, Diagnostics, Result
 
 UNDERFLOW = 1e-300
+NO_DIGIT = 0.5
+"""With a larger relative error, the estimate of the error is itself in doubt."""
 UNDERFLOW_WARNING = Caution(
     code="underflow", message="The value is above 0, but below what a floating-point number can hold."
 )
@@ -40,6 +44,27 @@ def exact(measure: Measure, value: float, diagnostics: Diagnostics) -> Result:
         relative_error=0.0,
         verdict="reliable",
         warnings=(),
+        diagnostics=diagnostics,
+        scenario=None,
+    )
+
+
+def worked_out(
+    measure: Measure, figures: Figures, confidence: float, shortfall: Caution | None, diagnostics: Diagnostics
+) -> Result:
+    """A value whose interval is its numerical error. Without a shortfall, it has the precision that was asked for."""
+    estimate, low, high = figures
+    if shortfall and not estimate:
+        return no_estimate(measure, "lattice", shortfall, diagnostics)
+    return Result(
+        measure=measure,
+        method="lattice",
+        estimate=estimate,
+        standard_error=(high - low) / 2 / normal_quantile(confidence),
+        interval=(low, high),
+        relative_error=min(figures.relative_error, 1e300),
+        verdict="reliable" if not shortfall else "imprecise" if figures.relative_error < NO_DIGIT else "unreliable",
+        warnings=(shortfall,) if shortfall else (),
         diagnostics=diagnostics,
         scenario=None,
     )

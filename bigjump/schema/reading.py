@@ -10,9 +10,12 @@ from typing import Any
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from bigjump.core.fields import Part, quoted, unknown
+from bigjump.core.fields import Part
+from bigjump.core.hints import quoted, unknown
 from bigjump.distributions.composite import SEVERITIES, Component
 from bigjump.distributions.frequency import FREQUENCIES
+from bigjump.distributions.terms import Layer, Truncation
+from bigjump.models.annual import Aggregate
 from bigjump.models.kinds import MODELS
 from bigjump.schema.measures import MEASURES
 from bigjump.schema.request import Request
@@ -23,6 +26,12 @@ _MAX_ERRORS = 20
 _MAX_FIELDS = 50
 _CLASSES = SEVERITIES | FREQUENCIES | MEASURES | MODELS
 _TAGGED_FIELDS = {"model", "frequency", "severity", "service_time", "body", "tail"}
+_UNTAGGED: dict[str | int, type[Part]] = {
+    "components": Component,
+    "truncation": Truncation,
+    "net_of": Layer,
+    "aggregate": Aggregate,
+}
 _BOUNDS = {
     "greater_than": "above",
     "greater_than_equal": "at least",
@@ -76,8 +85,7 @@ def _locate(location: tuple[str | int, ...]) -> tuple[list[str | int], type[Part
         if tag_is_next and step in _CLASSES:
             holder, tag_is_next = _CLASSES[str(step)], False
             continue
-        if path[-1:] == ["components"]:
-            holder = Component
+        holder = _UNTAGGED.get(path[-1], holder) if path else holder
         tag_is_next = step in _TAGGED_FIELDS or path == ["measures"]
         path.append(step)
     return path, holder
@@ -90,7 +98,8 @@ def _explain(error: ErrorDetails) -> FieldError:
     if kind == "refused":
         return FieldError(_pointer([*path, *context["at"]]), context["detail"])
     if kind == "extra_forbidden":
-        detail = unknown("field", name, holder.model_fields)
+        tag = holder.model_fields.get("family") or holder.model_fields.get("kind")
+        detail = unknown("field", name, holder.model_fields, tag.default if tag else None)
     elif kind == "missing":
         detail = f"{subject} is required. {holder.model_fields[str(name)].description or ''}".strip()
     elif kind in _BOUNDS:

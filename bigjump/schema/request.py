@@ -2,23 +2,26 @@
 
 import math
 import secrets
+from functools import cached_property
 from typing import Annotated, Any, Literal, Self, get_args
 
 from pydantic import BeforeValidator, Field, model_validator
 
 from bigjump.core.fields import NUMBER, TRUE_OR_FALSE, WHOLE, Part, read_name, refusal
-from bigjump.models.base import sum_of
+from bigjump.models.annual import Annual
 from bigjump.models.kinds import Model
-from bigjump.schema.measures import MEASURES, Measure
+from bigjump.models.target import Target
+from bigjump.schema.measures import Measure
 
 MAX_MEASURES = 1000
 MAX_SAMPLED_COUNT = 100_000
 MethodName = Literal["auto", "gibbs", "guided", "importance", "crude", "lattice"]
+_EVERY_QUESTION = {"tail_probability", "stop_loss", "var", "tvar", "standard_deviation"}
 _SERVES = {
-    "auto": set(MEASURES),
-    "guided": set(MEASURES),
-    "lattice": set(MEASURES),
-    "gibbs": {"tail_probability", "stop_loss"},
+    "auto": _EVERY_QUESTION | {"recipe"},
+    "lattice": _EVERY_QUESTION | {"recipe"},
+    "guided": _EVERY_QUESTION,
+    "gibbs": {"tail_probability", "stop_loss", "standard_deviation"},
     "importance": {"tail_probability"},
     "crude": {"tail_probability"},
 }
@@ -77,19 +80,36 @@ class Request(Part):
             raise refusal(detail, "batches" if self.method == "auto" else "method")
         return self
 
+    @cached_property
+    def targets(self) -> tuple[Target, ...]:
+        """The measures, as the engines take them."""
+        return tuple(measure.target(self.model) for measure in self.measures)
+
+    def _check_is_served(self, kind: str, target: Target) -> None:
+        asked = "recipe" if target.recipe_at else target.question.kind
+        what = f"{kind} under these limits or terms" if target.recipe_at else kind
+        if asked not in _SERVES[self.method]:
+            able = ", ".join(method for method, kinds in _SERVES.items() if asked in kinds)
+            raise refusal(f"{self.method} cannot estimate {what}. These can: {able}.", "method")
+        if target.recipe_at and self.batches:
+            raise refusal(f"Only the lattice can estimate {what}. Give relative_error, and no batches.", "batches")
+
     @model_validator(mode="after")
     def _can_be_answered(self) -> Self:
         tail_index = self.model.tail_index()
-        for index, measure in enumerate(self.measures):
-            if measure.kind in ("tvar", "stop_loss") and tail_index <= 1:
+        for index, (measure, target) in enumerate(zip(self.measures, self.targets, strict=True)):
+            if measure.of_largest and not isinstance(self.model, Annual):
+                raise refusal(
+                    f"A {self.model.kind} model has no year, and so no largest claim.", "measures", index, "of"
+                )
+            if target.order and tail_index <= target.order:
                 detail = (
-                    f"{measure.kind} does not exist here: S has tail index {tail_index:.6g}, so its mean is infinite. "
+                    f"{measure.kind} does not exist here: {'a claim' if measure.of_largest else 'S'} has tail index "
+                    f"{tail_index:.6g}, so its {'mean' if tail_index <= 1 else 'variance'} is infinite. "
                     "Use a lighter tail or a limit, or ask for var or tail_probability."
                 )
                 raise refusal(detail, "measures", index)
-            if measure.kind not in _SERVES[self.method]:
-                able = ", ".join(method for method, kinds in _SERVES.items() if measure.kind in kinds)
-                raise refusal(f"{self.method} cannot estimate {measure.kind}. These can: {able}.", "method")
+            self._check_is_served(measure.kind, target)
         if self.method == "importance" and math.isinf(tail_index):
             raise refusal(
                 "importance needs a tail that falls like a power, with no limit. Use guided or auto.", "method"
@@ -101,10 +121,12 @@ class Request(Part):
         return self.method in ("auto", "lattice") and not self.batches
 
     def can_sample(self) -> bool:
-        return sum_of(self.model).count.expected() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
+        return self.model.total.count.expected() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
 
     def completed(self) -> Self:
         """This request with its seed and its budget filled in, so that it always gives the same result."""
         seed = secrets.randbits(53) if self.seed is None else self.seed
         relative_error = None if self.batches else self.relative_error or 0.01
-        return self.model_copy(update={"seed": seed, "relative_error": relative_error})
+        completed = self.model_copy(update={"seed": seed, "relative_error": relative_error})
+        completed.__dict__["targets"] = self.targets  # they depend on neither
+        return completed

@@ -91,7 +91,7 @@ def _results(record: Mapping[str, str], request: Mapping[str, Any]) -> list[dict
         text or unstarted(_MEASURE.validate_python(measure), method).model_dump_json()
         for text, measure in zip(stored, request["measures"], strict=True)
     ]
-    if on_lattice and sum("level" in measure for measure in request["measures"]) > 1:
+    if on_lattice and sum(measure["kind"] in ("var", "tvar") for measure in request["measures"]) > 1:
         texts = [result.model_dump_json() for result in in_order(list(map(Result.model_validate_json, texts)))]
     return list(map(json.loads, texts))
 

@@ -3,7 +3,7 @@ import pytest
 from scipy import stats
 
 import bigjump
-from bigjump.distributions.count import EVERY_COUNT
+from bigjump.distributions.counts.base import EVERY_COUNT
 from bigjump.sampling.tilting.tilts import Tilts
 from tests.seeds import generator
 

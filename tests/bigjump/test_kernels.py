@@ -8,7 +8,7 @@ from scipy import stats
 
 import bigjump
 from bigjump.core.exponential import exp
-from bigjump.distributions.count import EVERY_COUNT
+from bigjump.distributions.counts.base import EVERY_COUNT
 from bigjump.sampling.claim import Claim
 from bigjump.sampling.kernels.stream import load, next_bits, stream_from
 from bigjump.sampling.kernels.tilted import draw_binned

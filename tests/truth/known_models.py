@@ -8,7 +8,7 @@ import numpy as np
 import bigjump
 from bigjump.formulas import Formulas
 from bigjump.lattice.solver import Solver
-from bigjump.schema.measures import Question
+from bigjump.models.target import Question
 from tests.truth import closed_forms
 from tests.truth.lattice import lattice_value
 from tests.truth.random_models import random_frequency, random_severity, spread

@@ -69,7 +69,9 @@ def check_store(client: redis.Redis, try_scripts: Callable[[], None]) -> None:
     """Refuse a store that cannot work, and warn of one that may lose jobs. One that is down may yet come up."""
     try:
         try_scripts()
-        client.pipeline(transaction=True).ping().execute()  # Celery needs transactions
+        transaction = client.pipeline(transaction=True)  # Celery needs them
+        transaction.ping()
+        transaction.execute()
         _warn_of_losses(client)
     except redis.AuthenticationError:
         raise StartupError("Redis refused the password in BIGJUMP_REDIS_URL.") from None

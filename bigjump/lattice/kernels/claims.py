@@ -27,11 +27,11 @@ class Shape(NamedTuple):
 
 @inline
 def _add_piece(shape: Shape, panel: int, u: float, du: float, t: float, dt: float, scratch: Floats) -> None:
-    """Put a piece's moments in `scratch[2]`. It spans `du` from `u` in its panel, and `dt` from `t` in its cell."""
+    """Add a piece's moments to `scratch[2]`. It spans `du` from `u` in its panel, and `dt` from `t` in its cell."""
     values, places, row = scratch[0], scratch[1], shape.rows[panel]
     for node in range(len(_NODES)):
         values[node], places[node] = 0.0, u + du * _NODES[node]
-    for term in range(shape.powers.shape[1] - 1 if row else -1, -1, -1):
+    for term in range(shape.powers.shape[1] - 1, -1, -1):
         power = shape.powers[row, term]
         for node in range(len(_NODES)):
             values[node] = values[node] * places[node] + power
@@ -43,27 +43,68 @@ def _add_piece(shape: Shape, panel: int, u: float, du: float, t: float, dt: floa
         for node in range(len(_NODES)):
             total += values[node]
             values[node] *= places[node]
-        scratch[2, moment] = total
+        scratch[2, moment] += total
+
+
+@inline
+def _add_flat_piece(level: float, low: float, high: float, scratch: Floats) -> None:
+    """The same for one that spans `low` to `high` in its cell. A list of claims has nothing else."""
+    low_power, high_power = low, high
+    for moment in range(ORDER - 1):
+        scratch[2, moment] += level * (high_power - low_power) * (1 / (moment + 1))
+        low_power, high_power = low_power * low, high_power * high
+
+
+@inline
+def _empty_into(tails: Floats, cell: int, scratch: Floats) -> None:
+    for point in range(ORDER - 1):
+        total = 0.0
+        for moment in range(ORDER - 1):
+            total += SPREADING[point, moment] * scratch[2, moment]
+        tails[cell + point] += total
+    for moment in range(ORDER - 1):
+        scratch[2, moment] = 0.0
 
 
 @kernel
 def spread(shape: Shape, floor: float, cap: float, step: float, scratch: Floats, tails: Floats) -> None:
     """Add what the survival function between `floor` and `cap` gives to the tails of the lattice claim."""
-    last = (cap - floor) / step
+    last, cell = (cap - floor) / step, 0
     for panel in range(len(shape.rows)):
         start, end = (shape.edges[panel] - floor) / step, (shape.edges[panel + 1] - floor) / step
         low, stop = max(start, 0.0), min(end, last)
         while low < stop:
+            if int(low) != cell:
+                _empty_into(tails, cell, scratch)
             cell = int(low)
             high = min(cell + 1.0, stop)
-            u, du = 2 * ((low - start) / (end - start)) - 1, 2 * ((high - low) / (end - start))
-            _add_piece(shape, panel, u, du, low - cell, high - low, scratch)
-            for point in range(ORDER - 1):
-                total = 0.0
-                for moment in range(ORDER - 1):
-                    total += SPREADING[point, moment] * scratch[2, moment]
-                tails[cell + point] += total
+            if shape.rows[panel]:
+                u, du = 2 * ((low - start) / (end - start)) - 1, 2 * ((high - low) / (end - start))
+                _add_piece(shape, panel, u, du, low - cell, high - low, scratch)
+            else:
+                _add_flat_piece(shape.levels[panel], low - cell, high - cell, scratch)
             low = high
+    _empty_into(tails, cell, scratch)
+
+
+@kernel
+def integrate(shape: Shape, falling: Floats, cap: float, scratch: Floats, out: Floats) -> None:
+    """The integral of the survival function from each of some falling points, or from 0, up to the cap."""
+    panel, high = len(shape.rows) - 1, min(cap, shape.edges[-1])
+    for i in range(len(falling)):
+        while high > max(falling[i], 0.0):
+            while shape.edges[panel] >= high:
+                panel -= 1
+            start, width = shape.edges[panel], shape.edges[panel + 1] - shape.edges[panel]
+            low = max(start, falling[i])
+            if shape.rows[panel]:
+                before, scratch[2, 0] = scratch[2, 0], 0.0
+                _add_piece(shape, panel, 2 * ((low - start) / width) - 1, 2 * ((high - low) / width), 0.0, 1.0, scratch)
+                scratch[2, 0] = before + scratch[2, 0] * (high - low)
+            else:
+                scratch[2, 0] += shape.levels[panel] * (high - low)
+            high = low
+        out[i] = scratch[2, 0]
 
 
 @kernel

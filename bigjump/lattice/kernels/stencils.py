@@ -33,12 +33,18 @@ def _table(weights: list[Polynomial]) -> Floats:
     return np.array([np.pad(weight.coef, (0, len(weights) - len(weight.coef))) for weight in weights])
 
 
+def _readers(tails: list[Polynomial]) -> tuple[Floats, ...]:
+    """Each integral adds a point below, so the last needs one above to keep its middle."""
+    premiums = _for_tail_sums(tails)
+    return _table(tails), _table(premiums), _table([*_for_tail_sums(premiums), Polynomial([0])])
+
+
 _MASSES = _lagrange()
 _TAILS = _for_tail_sums(_MASSES)
 
 SPREADING = _table([sum(_MASSES[point + 1 :], Polynomial([0])).deriv().cutdeg(ORDER - 2) for point in range(ORDER - 1)])
 """The lattice claim's tail at a point is the integral of these against the claim's survival function."""
-SMOOTH = _table(_TAILS), _table(_for_tail_sums(_TAILS))
-"""For reading a tail, and a premium."""
-STEPPED = _table([Polynomial([1])]), _table(_for_tail_sums([Polynomial([1])]))
+SMOOTH = _readers(_TAILS)
+"""For reading a tail, a premium, and the premium's integral."""
+STEPPED = _readers([Polynomial([1])])
 """The same for a total that really lies on the lattice."""

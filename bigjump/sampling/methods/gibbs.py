@@ -37,7 +37,7 @@ class Gibbs(Witnessed[Chain]):
     def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[Chain]:
         """Half the chains start on each of two routes, so that a chain stuck on its route shows as disagreement."""
         assert pilot
-        by_excess = problem.measure.kind == "stop_loss"
+        by_excess = problem.question.kind == "stop_loss"
         target = chains.make_target(problem, problem.threshold, pilot.chain_depth, by_excess=by_excess)
         assert target
         summaries = []
@@ -66,7 +66,7 @@ class Gibbs(Witnessed[Chain]):
             message = f"No claim alone can exceed the threshold, so gibbs has nothing to count. {ADVICE}"
             return Finding(failures=(Caution(code="too_few_hits", message=message),), r_hat=pooled.r_hat, hopeless=True)
         finding = invert_mean(pooled, mass, problem.request.confidence, "had a claim above the threshold", ADVICE)
-        if problem.measure.kind == "tail_probability":
+        if problem.question.kind == "tail_probability":
             hopeless = mass < 1e-8 * pilot.probability
             finding = replace(finding, big_jump_fraction=pooled.mean, hopeless=hopeless)
         return finding

@@ -16,7 +16,6 @@ from bigjump.sampling.tilting.candidates import guess_quantile
 from bigjump.sampling.tilting.pilot import CHAINS, run_pilot
 from bigjump.sampling.tilting.quantile import GREATEST_QUANTILE, least_quantile, place_grid
 from bigjump.sampling.tilting.sampler import Sampler
-from bigjump.schema.measures import AtThreshold
 
 # For each measure, whether each payoff that it needs is a stop-loss premium or a tail probability.
 STOP_LOSSES = {"tail_probability": [False], "stop_loss": [True], "var": [False], "tvar": [False, True]}
@@ -29,7 +28,7 @@ class Guided(Method[Moments]):
 
     def next_pilot(self, problem: Problem, pilots: Sequence[Pilot], tallies: Sequence[Moments]) -> Batch | None:
         if not pilots:
-            return Batch(threshold=problem.threshold if isinstance(problem.measure, AtThreshold) else 0)
+            return Batch(threshold=0 if problem.question.at_level else problem.threshold)
         pilot = pilots[-1]
         if pilot.outcome == "moved":
             return Batch(threshold=pilot.threshold)
@@ -44,8 +43,8 @@ class Guided(Method[Moments]):
     def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
         if basis and batch.grid:
             return basis.model_copy(update={"grid": batch.grid})
-        stop_losses = STOP_LOSSES[problem.measure.kind]
-        if isinstance(problem.measure, AtThreshold):
+        stop_losses = STOP_LOSSES[problem.question.kind]
+        if not problem.question.at_level:
             return run_pilot(rng, problem, batch.threshold, stop_losses)
         least, last_try = least_quantile(problem), batch.index >= _MAX_MOVES
         if max(least, batch.threshold) >= 1e-10 * GREATEST_QUANTILE:
@@ -70,14 +69,14 @@ class Guided(Method[Moments]):
         assert pilot
         confidence = problem.request.confidence
         first = Curve.of(pilot, tallies, 0, confidence)
-        if problem.measure.kind == "var":
+        if problem.question.kind == "var":
             return read_value_at_risk(problem, first)
-        if problem.measure.kind == "tvar":
+        if problem.question.kind == "tvar":
             return read_tail_value_at_risk(problem, first, Curve.of(pilot, tallies, 1, confidence))
         return first.at(0)
 
     def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
-        if problem.measure.kind != "tail_probability" or not (pilot and pilot.chains):
+        if problem.question.kind != "tail_probability" or not (pilot and pilot.chains):
             return finding
         confidence = problem.request.confidence
         by_chains = invert_mean(pool_chains(pilot.chains), problem.total.p_max(pilot.threshold), confidence, "", "")

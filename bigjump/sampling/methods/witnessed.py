@@ -28,7 +28,7 @@ class Witnessed(Method[TallyT]):
         return None if pilots else Batch(threshold=problem.threshold)
 
     def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
-        pilot = run_pilot(rng, problem, batch.threshold, STOP_LOSSES[problem.measure.kind])
+        pilot = run_pilot(rng, problem, batch.threshold, STOP_LOSSES[problem.question.kind])
         if pilot.guide is None:
             return pilot
         # Four times as precise as was asked, or as many samples as the budget has, if that is cheap.

@@ -43,6 +43,7 @@ def make_bins(claim: Claim, threshold: float) -> Bins:
     edges = edges[(edges >= top_tail) & (edges < 1 - 1e-6)]
     edges = edges[np.diff(edges, prepend=0) > 1e-6 * edges]
     edges = np.union1d(np.append(edges, [0, 1]), claim.tail_breaks[:_MAX_BREAKS])
+    edges = edges[np.diff(edges, prepend=-1) > 1e-307]
 
     starts, widths = edges[:-1], np.diff(edges)
     values = np.mean([_quantiles(claim, starts + node * widths, threshold) for node in (0.2113, 0.7887)], axis=0)

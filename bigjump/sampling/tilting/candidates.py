@@ -10,7 +10,7 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from bigjump.core.arrays import Flags, Floats
-from bigjump.distributions.count import EVERY_COUNT, Count
+from bigjump.distributions.counts.base import EVERY_COUNT, Count
 from bigjump.sampling import tables
 from bigjump.sampling.kernels.fitting import tilted_moments
 from bigjump.sampling.problem import Problem

@@ -6,7 +6,7 @@ They cover what no capped exponential can, such as two claims at a policy limit 
 import numpy as np
 
 from bigjump.core.arrays import Floats, log_sum
-from bigjump.distributions.count import EVERY_COUNT, Count
+from bigjump.distributions.counts.base import EVERY_COUNT, Count
 from bigjump.sampling import tables
 from bigjump.sampling.tilting.pool import Pool
 from bigjump.sampling.tilting.tilts import Tilts

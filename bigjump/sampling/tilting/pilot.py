@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bigjump.core.arrays import Floats
-from bigjump.distributions.count import EVERY_COUNT
+from bigjump.distributions.counts.base import EVERY_COUNT
 from bigjump.sampling import chains, tables
 from bigjump.sampling.diagnostics import split_evenly
 from bigjump.sampling.kernels import gibbs

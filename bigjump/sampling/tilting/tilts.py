@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from bigjump.core.arrays import Floats, Ints, log_sum
-from bigjump.distributions.count import EVERY_COUNT, Band, Count
+from bigjump.distributions.counts.base import EVERY_COUNT, Band, Count
 from bigjump.sampling.claim import Claim
 from bigjump.sampling.kernels.lookup import Index
 from bigjump.sampling.kernels.stream import BLOCK

@@ -15,7 +15,7 @@ from pydantic import Field
 from starlette.requests import ClientDisconnect
 
 import bigjump
-from bigjump.core.fields import unknown
+from bigjump.core.hints import unknown
 from bigjump.schema.reading import MAX_BYTES, TOO_LARGE, invalid, parse
 from bigjump_service.api.backend import Backend, Owner, Store, not_found, unavailable
 from bigjump_service.api.preferences import Absent, Preferences, spellings
@@ -200,14 +200,15 @@ async def _events(store: Backend, owner: str, job_id: str, minimal: bool, mark_t
                 shown, sent_at = record["revision"], time.monotonic()
 
 
-def _described(media_type: str, description: str, **more: Any) -> dict[int | str, dict[str, Any]]:
-    return {200: {"description": description, "content": {media_type: {"schema": {"type": "string"}} | more}}} | _NO_JOB
+def _described(media_type: str, description: str, **content: Any) -> dict[int | str, dict[str, Any]]:
+    content = content or {"schema": {"type": "string"}}
+    return {200: {"description": description, "content": {media_type: content}}} | _NO_JOB
 
 
 @router.get(
     "/{job_id}/events",
     response_class=Response,
-    responses=_described("text/event-stream", "Events whose data is the job, as JSON.", itemSchema=_EVENT)
+    responses=_described("text/event-stream", "Events whose data is the job, as JSON.", schema={}, itemSchema=_EVENT)
     | {204: {"description": "The client's `Last-Event-ID` says that it has seen the job end."}},
 )
 async def follow_job(job_id: JobId, http: Request, store: Store, owner: Owner, wishes: Preferences) -> Response:

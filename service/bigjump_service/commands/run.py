@@ -17,7 +17,8 @@ import bigjump
 from bigjump.schema.reading import MAX_BYTES, parse
 from bigjump_service.commands.client import ServiceError, run_remotely
 from bigjump_service.pages.report import render_report
-from bigjump_service.pages.wording import checked_by, figures, measure_name, printable
+from bigjump_service.pages.trade import terms_of
+from bigjump_service.pages.wording import checked_by, figures, measure_name, printable, warnings_of
 
 _COLOURS = {"reliable": "green", "imprecise": "yellow", "unreliable": "red"}
 
@@ -42,6 +43,8 @@ def _show(job: dict[str, Any]) -> None:
     if request.get("label"):
         label = printable(request["label"]).encode(console.encoding, "backslashreplace").decode(console.encoding)
         console.print(label, style="bold")
+    if terms := terms_of(request["model"]):
+        console.print(f"Terms: {terms}")
     table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
     for heading in (
         "Measure",
@@ -58,9 +61,8 @@ def _show(job: dict[str, Any]) -> None:
             measure_name(result.measure), *figures(result), verdict, printable(result.method), checked_by(result)
         )
     console.print(table)
-    for result in results:
-        for warning in result.warnings:
-            console.print(f"{measure_name(result.measure)}: {printable(warning.message)}", style="yellow")
+    for name, message in warnings_of(results):
+        console.print(f"{name}: {printable(message)}", style="yellow")
     console.print(f"Seed {request['seed']}", style="dim")
 
 

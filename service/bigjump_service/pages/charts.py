@@ -94,7 +94,7 @@ def _marks(
 def _mark_results(axes: "Axes", results: Sequence[Result]) -> None:
     for result in results:
         check, wrong = result.diagnostics.cross_check, result.verdict == "unreliable"
-        name = measure_name(result.measure) if len(results) <= _MAX_NAMES else None
+        name = measure_name(result.measure) if len(results) <= _MAX_NAMES and not result.measure.of_largest else None
         if check and (mark := _marks(result, check)):
             axes.plot(*mark[:2], "o", color=_CHECK, markersize=9, fillstyle="none", label="Cross-check")
         if mark := _marks(result, result):
@@ -117,16 +117,27 @@ def _amount(result: Result) -> float | None:
     return result.estimate if result.measure.kind == "tvar" else None
 
 
-def exceedance(curve: Sequence[CurvePoint], results: Sequence[Result]) -> bytes | None:
+def exceedance(
+    curve: Sequence[CurvePoint], of_largest: Sequence[CurvePoint], results: Sequence[Result]
+) -> bytes | None:
     """The curve as SVG, with the measures marked on it. None if there is no curve to speak of."""
-    points = [point for point in curve if point.threshold > 0 and point.probability > 0]
+    points, largest = ([p for p in each if p.threshold > 0 and p.probability > 0] for each in (curve, of_largest))
     if len(points) < 2:
         return None
     amounts, image = [point.threshold for point in points], io.BytesIO()
-    with _chart("Amount x", "P(S > x)", 3.4, image) as axes:
+    with _chart("Amount x", "Chance of exceeding x" if largest else "P(S > x)", 3.4, image) as axes:
         axes.set_yscale("log")
         axes.fill_between(amounts, *np.array([point.interval for point in points]).T, color=_BAND, linewidth=0)
-        axes.plot(amounts, [point.probability for point in points], color=_INK, linewidth=1.2)
+        axes.plot(
+            amounts,
+            [point.probability for point in points],
+            color=_INK,
+            linewidth=1.2,
+            label="The year's total (AEP)" if largest else None,
+        )
+        if largest:
+            along = [point.threshold for point in largest], [point.probability for point in largest]
+            axes.plot(*along, color=_INK, linewidth=1, linestyle="--", label="Its largest claim (OEP)")
         _mark_results(axes, results[:: -(-len(results) // _MAX_MARKS) or 1])
         handles, labels = axes.get_legend_handles_labels()
         if once := dict(zip(labels, handles, strict=True)):

@@ -4,6 +4,8 @@ import base64
 import hashlib
 import inspect
 import json
+import math
+import operator
 from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
@@ -12,16 +14,24 @@ from markupsafe import Markup
 
 from bigjump.distributions.composite import SEVERITIES
 from bigjump.distributions.frequency import FREQUENCIES
+from bigjump.distributions.terms import ClaimTerms
 from bigjump.jobs.convolved import curve_of
 from bigjump.schema.measures import MEASURES
 from bigjump.schema.request import Request
 from bigjump.schema.result import CurvePoint, Result
-from bigjump_service.pages import charts, wording
+from bigjump_service.pages import charts, trade, wording
 from bigjump_service.pages.templating import STATIC, template
 
 _MAX_CHARTS = 12
 _CURVE_SECONDS = 2.0
-_NAMES = {"gpd": "Generalised Pareto", "negative_binomial": "Negative binomial", "levy": "Lévy"}
+_NAMES = {
+    "gpd": "Generalised Pareto",
+    "levy": "Lévy",
+    "frechet": "Fréchet",
+    "mbbefd": "MBBEFD",
+    "pert": "PERT",
+    "poisson_inverse_gaussian": "Poisson–inverse Gaussian",
+}
 _STYLE = (STATIC / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 REPORT_POLICY = f"default-src 'none'; img-src data:; style-src 'sha256-{_STYLE_HASH}'; base-uri 'none'"
@@ -34,6 +44,7 @@ class Family:
     name: str
     formula: str
     parameters: str
+    terms: str
     parts: list[tuple[str, "Family"]]
 
 
@@ -48,11 +59,21 @@ def _value(value: float | list[float]) -> str:
 def _family(fields: Mapping[str, Any]) -> Family:
     parts = [(f"Weight {_value(part['weight'])}", _family(part["severity"])) for part in fields.get("components", [])]
     parts += [(side.capitalize(), _family(fields[side])) for side in ("body", "tail") if side in fields]
-    elsewhere = ("family", "components", "body", "tail", "deductible", "limit")
+    elsewhere = ("family", "components", "body", "tail", *ClaimTerms.model_fields)
     parameters = ", ".join(f"{name} = {_value(value)}" for name, value in fields.items() if name not in elsewhere)
-    formula = inspect.getdoc((SEVERITIES | FREQUENCIES)[fields["family"]]) or ""
-    formula = formula.splitlines()[0] + (" Here sigma² = ln(1 + cv²), and mu = ln(mean) - sigma²/2." * ("cv" in fields))
-    return Family(_NAMES.get(fields["family"]) or fields["family"].capitalize(), formula, parameters, parts)
+    formula = " ".join((inspect.getdoc((SEVERITIES | FREQUENCIES)[fields["family"]]) or "").split())
+    formula += " P(N = 0) is then set to zero_probability, and the rest rescaled." * ("zero_probability" in fields)
+    name = _NAMES.get(fields["family"]) or fields["family"].replace("_", " ").capitalize()
+    return Family(name, formula, parameters, trade.on_each_claim(fields), parts)
+
+
+def _events(model: Mapping[str, Any]) -> dict[str, str]:
+    rates, means = model["rate"], model["mean"]
+    return {
+        "Events": f"{len(rates):,}, of which {wording.significant(math.fsum(rates), 4)} are expected in a year",
+        "Mean losses": f"{wording.significant(min(means), 6)} to {wording.significant(max(means), 6)}",
+        "Average annual loss, before terms": wording.significant(math.fsum(map(operator.mul, rates, means)), 6),
+    }
 
 
 def _return_period(result: Result) -> str:
@@ -77,13 +98,11 @@ def exceedance_chart(job: Mapping[str, Any]) -> bytes | None:
     """Of the job's own curve, or else of one worked out now, to the digits that an eye can see."""
     if not job["results"]:
         return None
-    if job.get("curve"):
-        curve = tuple(map(CurvePoint.model_validate, job["curve"]))
-    else:
-        curve = curve_of(
-            Request.model_validate(job["request"]).model_copy(update={"relative_error": None}), _CURVE_SECONDS
-        )
-    return charts.exceedance(curve, [Result.model_validate(result) for result in job["results"]])
+    request = Request.model_validate(job["request"]).model_copy(update={"relative_error": None})
+    curve = tuple(map(CurvePoint.model_validate, job.get("curve") or ())) or curve_of(request, _CURVE_SECONDS)
+    has_largest = any(measure.of_largest for measure in request.measures)
+    of_largest = curve_of(request, _CURVE_SECONDS, of_largest=True) if has_largest else ()
+    return charts.exceedance(curve, of_largest, [Result.model_validate(result) for result in job["results"]])
 
 
 def render_report(job: Mapping[str, Any]) -> str:
@@ -91,7 +110,7 @@ def render_report(job: Mapping[str, Any]) -> str:
     request, model = job["request"], job["request"]["model"]
     results = [Result.model_validate(result) for result in job["results"]]
     traced = [index for index, result in enumerate(results) if charts.is_traced(result)]
-    severity = model.get("severity") or model["service_time"]
+    claim = trade.claim_of(model)
     curve = exceedance_chart(job)
     kinds = {measure["kind"] for measure in request["measures"]}
     return template("report.html").render(
@@ -100,8 +119,12 @@ def render_report(job: Mapping[str, Any]) -> str:
         model=model,
         results=results,
         frequency=_family(model["frequency"]) if "frequency" in model else None,
-        severity=_family(severity),
-        terms={term: severity[term] for term in ("deductible", "limit") if severity.get(term)},
+        severity=_family(claim) if "family" in claim else None,
+        events=_events(model) if model["kind"] == "events" else None,
+        terms=trade.terms_of(model),
+        on_each_claim=trade.on_each_claim(claim),
+        on_the_year=trade.on_the_year(model.get("aggregate", {})),
+        has_largest=any(result.measure.of_largest for result in results),
         definitions={kind: inspect.getdoc(measure) for kind, measure in MEASURES.items() if kind in kinds},
         exceedance=curve and charts.data_url(curve),
         convergence={index: charts.convergence(results[index]) for index in traced[:_MAX_CHARTS]},

@@ -5,12 +5,13 @@ from collections.abc import Mapping
 from typing import Any
 
 from bigjump.schema.result import Result
-from bigjump_service.pages.wording import return_period
+from bigjump_service.pages.trade import terms_of
+from bigjump_service.pages.wording import measure_name, return_period
 
 _COLUMNS = [
     *("kind", "threshold", "level", "estimate", "interval_low", "interval_high", "confidence", "standard_error"),
     *("relative_error", "return_period", "verdict", "warnings", "method", "samples", "cpu_seconds"),
-    *("status", "label", "job_id"),
+    *("status", "label", "job_id", "measure", "limit", "of", "terms"),
 ]
 
 
@@ -29,6 +30,7 @@ def _written(value: Any) -> str:
 def _cells(result: Result) -> dict[str, Any]:
     low, high = result.interval or (None, None)
     return result.model_dump(include={"estimate", "standard_error", "relative_error", "verdict", "method"}) | {
+        "measure": measure_name(result.measure),
         "interval_low": low,
         "interval_high": high,
         "return_period": return_period(result.measure, result.estimate),
@@ -46,6 +48,7 @@ def results_csv(job: Mapping[str, Any]) -> str:
         "status": job["status"],
         "job_id": job["id"],
         "label": request.get("label"),
+        "terms": terms_of(request["model"]),
     }
     for index, measure in enumerate(request["measures"]):
         cells = shared | measure | (_cells(Result.model_validate(job["results"][index])) if job["results"] else {})

@@ -2,12 +2,22 @@
 
 import math
 import unicodedata
+from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
-from bigjump.schema.measures import AtLevel, Measure
+from bigjump.schema.measures import AtLevel, AtThreshold, Measure, StopLoss, TailProbability
 from bigjump.schema.result import Result
 
 _EXACT_DIGITS = 9
+MEASURE_NAMES = {
+    "tail_probability": "Tail probability",
+    "var": "VaR",
+    "tvar": "TVaR",
+    "stop_loss": "Stop-loss premium",
+    "mean": "Mean",
+    "standard_deviation": "Standard deviation",
+    "pure_premium": "Pure premium",
+}
 
 
 def printable(text: str) -> str:
@@ -32,9 +42,38 @@ def percent(share: float) -> str:
 
 def measure_name(measure: Measure) -> str:
     if isinstance(measure, AtLevel):
-        return f"{'VaR' if measure.kind == 'var' else 'TVaR'} at {percent(measure.level)}"
-    amount = significant(measure.threshold)
-    return f"P(S > {amount})" if measure.kind == "tail_probability" else f"Stop-loss above {amount}"
+        name = MEASURE_NAMES[measure.kind] + " of the largest claim" * measure.of_largest
+        at = percent(measure.level) if measure.level else f"1 in {significant(measure.return_period or 0)}"
+        return f"{name} at {at}"
+    if isinstance(measure, StopLoss):
+        cover = f"of {significant(measure.limit)} xs" if measure.limit else "above"
+        return f"Stop-loss {cover} {significant(measure.threshold)}"
+    if isinstance(measure, TailProbability):
+        return f"P({'largest claim' if measure.of_largest else 'S'} > {significant(measure.threshold)})"
+    return MEASURE_NAMES[measure.kind]
+
+
+def condition(measure: Measure) -> str:
+    """The event that a measure's scenario describes."""
+    if isinstance(measure, AtLevel):
+        return "Given that the VaR is exceeded"
+    return "Given that S exceeds the threshold" if isinstance(measure, AtThreshold) else "Given that something is paid"
+
+
+def warnings_of(results: Sequence[Result]) -> list[tuple[str, str]]:
+    """Each with the name of its measure. One that several results all have is given once."""
+    shared = (
+        [each for each in results[0].warnings if all(each in other.warnings for other in results)]
+        if results[1:]
+        else []
+    )
+    own = [
+        (measure_name(result.measure), each.message)
+        for result in results
+        for each in result.warnings
+        if each not in shared
+    ]
+    return [("Every measure", each.message) for each in shared] + own
 
 
 def _rounded(value: float, place: int, rounding: str) -> str:
@@ -83,5 +122,5 @@ def checked_by(result: Result) -> str:
 def return_period(measure: Measure, estimate: float | None) -> float | None:
     """1 over the chance of exceeding the threshold or the VaR."""
     if isinstance(measure, AtLevel):
-        return 1 / measure.tail()
+        return measure.return_period or 1 / measure.tail()
     return 1 / estimate if measure.kind == "tail_probability" and estimate else None

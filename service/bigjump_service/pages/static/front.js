@@ -46,10 +46,16 @@ function written(value, digits) {
   return value.toLocaleString("en", { maximumSignificantDigits: digits });
 }
 
-function measureName({ kind, threshold, level }) {
-  if (level) return `${kind === "var" ? "VaR" : "TVaR"} at ${written(100 * level, 14)}%`;
-  const amount = written(threshold, 14).replace(/\.?0+e/, "e");
-  return kind === "stop_loss" ? `Stop-loss above ${amount}` : `P(S > ${amount})`;
+const NAMES = { var: "VaR", tvar: "TVaR", mean: "Mean", standard_deviation: "Standard deviation", pure_premium: "Pure premium" };
+
+function measureName({ kind, threshold, limit, level, return_period: period, of }) {
+  const amount = (value) => written(value, 14).replace(/\.?0+e/, "e");
+  const largest = of === "largest_claim";
+  if (level || period) {
+    return `${NAMES[kind]}${largest ? " of the largest claim" : ""} at ${level ? `${amount(100 * level)}%` : `1 in ${amount(period)}`}`;
+  }
+  if (kind === "stop_loss") return `Stop-loss ${limit ? `of ${amount(limit)} xs` : "above"} ${amount(threshold)}`;
+  return NAMES[kind] ?? `P(${largest ? "largest claim" : "S"} > ${amount(threshold)})`;
 }
 
 function convergence(trace) {

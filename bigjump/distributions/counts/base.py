@@ -12,6 +12,11 @@ Band = tuple[int, int]
 EVERY_COUNT = (0, 2**62)
 
 
+def bounded_exp(log_value: Floats) -> Floats:
+    # Far past any count that can be drawn, and small enough to multiply by a mean.
+    return np.exp(np.minimum(log_value, 600))
+
+
 class Count(ABC):
     """A distribution on 0, 1, 2, ... with generating function g.
 
@@ -22,6 +27,10 @@ class Count(ABC):
     @abstractmethod
     def expected(self) -> float:
         """E[N]."""
+
+    @abstractmethod
+    def variance(self) -> float:
+        """Var N."""
 
     def positive_range(self) -> tuple[int, float]:
         """The least count above 0, and the greatest count."""
@@ -74,3 +83,11 @@ class Count(ABC):
     @abstractmethod
     def draw_others(self, rng: np.random.Generator, log_m: float, size: int) -> Ints:
         """Independent numbers of others."""
+
+
+class ModifiableCount(Count):
+    """A count whose chance of 0 may be changed."""
+
+    @abstractmethod
+    def log_growth(self, log_m: Floats) -> Floats:
+        """ln(g(m) / g(0)), with its digits however small m is."""

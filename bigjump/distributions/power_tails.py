@@ -1,0 +1,172 @@
+"""The families whose tails fall like a power."""
+
+import math
+from typing import Annotated, Literal
+
+import numpy as np
+from pydantic import Field
+from scipy import special
+
+from bigjump.core.arrays import Floats
+from bigjump.core.fields import NUMBER, Amount, Scale, Shape
+from bigjump.distributions.severity import BaseSeverity, log_ratio
+
+
+def _burr_sf(x: Floats, scale: float, outer: float, inner: float) -> Floats:
+    return np.exp(-outer * np.logaddexp(0, inner * log_ratio(x, scale)))
+
+
+class Lomax(BaseSeverity):
+    """P(Y > x) = (1 + x/scale)^-shape. Also called Pareto type II."""
+
+    family: Literal["lomax"] = "lomax"
+    shape: Shape
+    """The tail index. The mean is finite above 1."""
+    scale: Scale = 1.0
+
+    def _sf(self, x: Floats) -> Floats:
+        return _burr_sf(x, self.scale, self.shape, 1)
+
+    def tail_index(self) -> float:
+        return self.shape
+
+
+class Pareto(BaseSeverity):
+    """P(Y > x) = (x/minimum)^-shape."""
+
+    family: Literal["pareto"] = "pareto"
+    shape: Shape
+    """The tail index. The mean is finite above 1."""
+    minimum: Scale
+    """The smallest claim. For claims that start at 0, use the lomax family."""
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.exp(-self.shape * log_ratio(x, self.minimum))
+
+    def support(self) -> tuple[float, float]:
+        return self.minimum, math.inf
+
+    def tail_index(self) -> float:
+        return self.shape
+
+
+class GeneralizedPareto(BaseSeverity):
+    """P(Y > x) = (1 + xi (x - location)/scale)^(-1/xi)."""
+
+    family: Literal["gpd"] = "gpd"
+    xi: Annotated[float, Field(ge=-1000, le=1000), NUMBER]
+    """Heavy-tailed above 0, exponential at 0, bounded below 0."""
+    scale: Scale = 1.0
+    location: Amount = 0.0
+
+    def _sf(self, x: Floats) -> Floats:
+        excess = x - self.location
+        if abs(self.xi) < 1e-100:
+            return np.exp(-excess / self.scale)
+        if self.xi > 0:
+            return _burr_sf(excess, self.scale / self.xi, 1 / self.xi, 1)
+        return np.exp(-np.log1p(np.maximum(self.xi * excess / self.scale, -1)) / self.xi)
+
+    def support(self) -> tuple[float, float]:
+        return self.location, self.location - self.scale / self.xi if self.xi < 0 else math.inf
+
+    def tail_index(self) -> float:
+        return 1 / self.xi if self.xi > 0 else math.inf
+
+
+class Burr(BaseSeverity):
+    """P(Y > x) = (1 + (x/scale)^shape2)^-shape1."""
+
+    family: Literal["burr"] = "burr"
+    shape1: Shape
+    """The outer power. The tail index is shape1 times shape2."""
+    shape2: Shape
+    """The inner power."""
+    scale: Scale = 1.0
+
+    def _sf(self, x: Floats) -> Floats:
+        return _burr_sf(x, self.scale, self.shape1, self.shape2)
+
+    def tail_index(self) -> float:
+        return self.shape1 * self.shape2
+
+
+class LogLogistic(BaseSeverity):
+    """P(Y > x) = 1/(1 + (x/scale)^shape)."""
+
+    family: Literal["loglogistic"] = "loglogistic"
+    shape: Shape
+    """The tail index. The mean is finite above 1."""
+    scale: Scale = 1.0
+
+    def _sf(self, x: Floats) -> Floats:
+        return _burr_sf(x, self.scale, 1, self.shape)
+
+    def tail_index(self) -> float:
+        return self.shape
+
+
+class Levy(BaseSeverity):
+    """P(Y > x) = erf(sqrt(scale/2x))."""
+
+    family: Literal["levy"] = "levy"
+    scale: Scale = 1.0
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(special.erf(math.sqrt(self.scale / 2) / np.sqrt(x)))
+
+    def tail_index(self) -> float:
+        return 0.5
+
+
+class LogGamma(BaseSeverity):
+    """P(Y > x) = Q(shape, rate ln(x/scale)), so that ln(Y/scale) is gamma."""
+
+    family: Literal["loggamma"] = "loggamma"
+    shape: Shape
+    """That of the logarithm."""
+    rate: Shape
+    """That of the logarithm, and the tail index. The mean is finite above 1."""
+    scale: Scale = 1.0
+    """The smallest claim."""
+
+    def _sf(self, x: Floats) -> Floats:
+        return np.asarray(special.gammaincc(self.shape, self.rate * log_ratio(x, self.scale)))
+
+    def support(self) -> tuple[float, float]:
+        return self.scale, math.inf
+
+    def tail_index(self) -> float:
+        return self.rate
+
+
+class InverseGamma(BaseSeverity):
+    """P(Y > x) = P(shape, scale/x), the regularised lower incomplete gamma function."""
+
+    family: Literal["inverse_gamma"] = "inverse_gamma"
+    shape: Shape
+    """The tail index. The mean is finite above 1."""
+    scale: Scale = 1.0
+
+    def _sf(self, x: Floats) -> Floats:
+        ratio = self.scale / x
+        far_out = np.exp(-self.shape * log_ratio(x, self.scale) - math.lgamma(self.shape + 1))
+        return np.where(ratio > 1e-200, special.gammainc(self.shape, ratio), far_out)
+
+    def tail_index(self) -> float:
+        return self.shape
+
+
+class Frechet(BaseSeverity):
+    """P(Y > x) = 1 - exp(-(x/scale)^-shape). Also called inverse Weibull."""
+
+    family: Literal["frechet"] = "frechet"
+    shape: Shape
+    """The tail index. The mean is finite above 1."""
+    scale: Scale = 1.0
+
+    def _sf(self, x: Floats) -> Floats:
+        return -np.expm1(-np.exp(-self.shape * log_ratio(x, self.scale)))
+
+    def tail_index(self) -> float:
+        return self.shape

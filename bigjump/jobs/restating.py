@@ -1,0 +1,48 @@
+"""From what an engine found of a sum, to the result for the measure that was asked."""
+
+import math
+from typing import Any
+
+from bigjump.distributions.payout import IDENTITY
+from bigjump.models.target import Figures, Target
+from bigjump.schema.result import Caution, CrossCheck, Quantiles, Result, TracePoint
+
+
+def _moved(target: Target, found: Result | CrossCheck | TracePoint) -> dict[str, Any]:
+    """New values for the fields that hold its figures."""
+    assert found.estimate is not None and found.interval
+    estimate, low, high = target.restated(Figures(found.estimate, *found.interval))
+    moved: dict[str, Any] = {"estimate": estimate, "interval": (low, high)}
+    if not isinstance(found, TracePoint) and found.standard_error:
+        moved["standard_error"] = found.standard_error * ((high - low) / (found.interval[1] - found.interval[0]))
+    return moved
+
+
+def _outward(target: Target, result: Result) -> Result:
+    moved, diagnostics = _moved(target, result), result.diagnostics
+    figures, check = Figures(moved["estimate"], *moved["interval"]), diagnostics.cross_check
+    if figures.low == figures.high and result.method != "exact":  # the terms pay the same all across the interval
+        if result.method == "lattice":
+            moved["method"] = "exact"
+        else:
+            moved["interval"] = figures.low, math.nextafter(figures.high, math.inf)
+    stretch = moved["standard_error"] / result.standard_error if result.standard_error else 1.0
+    within = {
+        "trace": tuple(point.model_copy(update=_moved(target, point)) for point in diagnostics.trace),
+        "cross_check": check and check.model_copy(update=_moved(target, check)),
+        "batch_std": diagnostics.batch_std and diagnostics.batch_std * stretch,
+    }
+    moved["relative_error"] = figures.relative_error if math.isfinite(figures.relative_error) else None
+    return result.model_copy(update=moved | {"diagnostics": diagnostics.model_copy(update=within)})
+
+
+def restated(target: Target, result: Result) -> Result:
+    is_underflow = any(warning.code == "underflow" for warning in result.warnings)
+    if target.outward != IDENTITY and result.estimate is not None and result.interval and not is_underflow:
+        result = _outward(target, result)
+    if target.payout != IDENTITY and result.scenario:
+        total = Quantiles(**{name: target.payout(amount) for name, amount in result.scenario.total})
+        result = result.model_copy(update={"scenario": result.scenario.model_copy(update={"total": total})})
+    if cautions := tuple(Caution(code=code, message=message) for code, message in target.model.cautions().items()):
+        result = result.model_copy(update={"warnings": result.warnings + cautions})
+    return result

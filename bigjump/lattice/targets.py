@@ -1,0 +1,48 @@
+"""A batch of a job's measures, on the lattice."""
+
+import time
+from collections.abc import Mapping
+
+from bigjump.distributions.payout import IDENTITY
+from bigjump.lattice.asking import ask
+from bigjump.lattice.recipes import read_recipe
+from bigjump.lattice.records import Reading
+from bigjump.lattice.solver import Solver
+from bigjump.models.target import Target
+
+_BATCH_POINTS = 1 << 19
+"""A batch takes up no further measure after lattices of this many points."""
+_BATCH_RECIPES = 8
+
+
+def _after_terms(target: Target, reading: Reading, error: float, seconds: float) -> Reading:
+    """A VaR just above an annual deductible needs more digits than were asked for. One in a gap needs none."""
+    if target.outward == IDENTITY or reading.estimate is None:
+        return reading
+    deadline = time.thread_time() + seconds
+    for _ in range(4):
+        reached = target.restated(reading.figures).relative_error
+        if reached <= error or reading.limit:
+            break
+        needed = max(reading.figures.relative_error * max(error / reached / 2, 1e-4), 1e-13)
+        [finer] = ask(target.total, [target.question], needed, deadline)
+        reading = min(finer, reading, key=lambda each: each.figures.relative_error)
+    is_precise = target.restated(reading.figures).relative_error <= error
+    return reading.model_copy(update={"limit": None if is_precise else reading.limit or "rounding"})
+
+
+def read_some(targets: Mapping[int, Target], error: float, seconds: float) -> dict[int, Reading]:
+    """At least one, by the same keys. Plain questions about one sum share their lattices. `seconds` is for each."""
+    plain = [index for index, target in targets.items() if not target.recipe_at]
+    if not plain:
+        first = list(targets)[:_BATCH_RECIPES]
+        return {index: read_recipe(targets[index], error, time.thread_time() + seconds) for index in first}
+    total = targets[plain[0]].total
+    shared = [index for index in plain if targets[index].total is total]
+    solver, readings = (
+        Solver(total, [targets[index].question for index in shared], error, seconds),
+        dict[int, Reading](),
+    )
+    while not solver.finished and solver.work < _BATCH_POINTS:
+        readings |= {shared[position]: reading for position, reading in solver.answer_next().items()}
+    return {index: _after_terms(targets[index], reading, error, seconds) for index, reading in readings.items()}

@@ -1,0 +1,69 @@
+"""The terms on a year's total, and the models that may have them."""
+
+from abc import abstractmethod
+from fractions import Fraction
+from functools import cached_property
+from typing import Annotated, Self
+
+from pydantic import AfterValidator, Field, model_validator
+
+from bigjump.core.fields import NUMBER, check_share, refusal
+from bigjump.distributions.payout import IDENTITY, NOTHING, Payout, as_written
+from bigjump.distributions.terms import MAX_LAYERS, Cessions, ClaimTerms, Layer, retained
+from bigjump.models.base import BaseModel
+
+_Rate = Annotated[float, Field(ge=0), NUMBER, AfterValidator(lambda rate: check_share(rate, "rate", 10))]
+
+
+class Aggregate(Layer):
+    """Terms on the year's total. They apply in this order: deductible, limit, share, net_of."""
+
+    reinstatements: Annotated[tuple[_Rate, ...], Field(max_length=MAX_LAYERS)] | None = None
+    """In place of a limit, a rate for each reinstatement: [1, 0.5] is one at 100% and one at 50%, and [] is none."""
+    net_of: Cessions | None = None
+    """Layers that are ceded. Each is worked out on the payment so far, and all are taken off it."""
+
+    @model_validator(mode="after")
+    def _one_limit(self) -> Self:
+        if self.reinstatements is not None and self.limit is not None:
+            raise refusal("Give a limit or reinstatements, not both: the reinstatements set the limit.", "limit")
+        return self
+
+    def on_total(self, cover: Fraction) -> Payout:
+        """`cover` is what a claim gets when it exhausts its own limit."""
+        limit = self.limit if self.reinstatements is None else (len(self.reinstatements) + 1) * cover
+        return Payout.layer(self.deductible or 0, limit, self.paid_share).then(retained(self.net_of))
+
+    def reinstatement_premiums(self, cover: Fraction) -> Payout:
+        """From S to what is paid for reinstating the cover that it used, as a multiple of the base premium."""
+        each = cover * as_written(self.paid_share)
+        rates = enumerate(self.reinstatements or () if each else ())
+        return sum((Payout.layer(used * each, each, as_written(rate) / each) for used, rate in rates), NOTHING)
+
+
+class Annual(BaseModel):
+    """A model of one period's claims."""
+
+    aggregate: Aggregate | None = None
+    """Terms on the year's total. S is what they leave."""
+
+    @abstractmethod
+    def claim_terms(self) -> ClaimTerms: ...
+
+    @model_validator(mode="after")
+    def _has_cover_to_reinstate(self) -> Self:
+        if self.aggregate and self.aggregate.reinstatements is not None and self.claim_terms().limit is None:
+            detail = "Reinstatements need a limit on each claim, among the outermost terms: that is what they restore."
+            raise refusal(detail, "aggregate", "reinstatements")
+        return self
+
+    def _cover(self) -> Fraction:
+        return as_written(self.claim_terms().limit or 0) * as_written(self.claim_terms().paid_share)
+
+    @cached_property
+    def on_total(self) -> Payout:
+        return self.aggregate.on_total(self._cover()) if self.aggregate else IDENTITY
+
+    def reinstatement_premiums(self) -> Payout:
+        """From the sum of the claims."""
+        return self.on_total.then(self.aggregate.reinstatement_premiums(self._cover())) if self.aggregate else NOTHING
