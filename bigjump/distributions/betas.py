@@ -13,7 +13,7 @@ import numpy as np
 from numpy.polynomial import chebyshev
 from scipy import special
 
-from bigjump.core.arrays import Flags, Floats, Ints
+from bigjump.core.arrays import EPSILON, Flags, Floats, Ints
 from bigjump.distributions.bounded import beta_sf
 from bigjump.distributions.kernels.betas import EXPOSURE, MEAN, SHAPE1, SHAPE2, WEIGHT, Cells, add_rows
 from bigjump.distributions.law import Law
@@ -33,7 +33,7 @@ def _stirling_rest(x: Floats) -> Floats:
     large, small = np.maximum(x, 40), np.minimum(x, 40)
     series = (1 / 12 - (1 / 360 - (1 / 1260 - large**-2 / 1680) / large**2) / large**2) / large
     plain = special.gammaln(small) - (small - 0.5) * np.log(small) + small - math.log(2 * math.pi) / 2
-    return np.where(x > 40, series, plain)
+    return np.asarray(np.where(x > 40, series, plain))
 
 
 def _rows(weights: Floats, means: Floats, deviations: Floats, exposures: Floats) -> Floats:
@@ -70,7 +70,7 @@ class _Table(NamedTuple):
 
 class _Builder:
     def __init__(self, rows: Floats, deviations: Floats) -> None:
-        self._rows, self._tolerance = rows, min(max(1e-16 * len(rows) ** 2, 1e-13), 1e-8)
+        self._rows, self._tolerance = rows, min(max(1e-16 * len(rows) ** 2, 1e-12), 1e-8)
         # Cantelli's inequality puts a floor under the tail before any of it has been summed.
         gaps = np.minimum(deviations, rows[:, MEAN] / 2)
         order = np.argsort(rows[:, MEAN] - gaps)
@@ -95,15 +95,17 @@ class _Builder:
         """Add some rows to some cells, and return the pairs that are rough."""
         pairs = pairs[self._rows[pairs[:, 1], EXPOSURE] > self._edges[pairs[:, 0]]]
         offsets = _widths(self._edges)[:, None] * ((1 + NODES) / 2)
-        amounts = self._edges[:-1, None] * np.exp(offsets)
-        amounts[:, -1] = self._edges[1:]
+        steps = self._edges[:-1, None] * np.expm1(offsets)
+        steps[:, -1] = np.diff(self._edges)
         allowed = self._tail_floors() * (self._tolerance / len(self._rows)) + 1e-310
-        cells = Cells(amounts, offsets, allowed, self._smooth, self._smooth_errors, self._rough, self._rough_errors)
+        cells = Cells(
+            self._edges, steps, offsets, allowed, self._smooth, self._smooth_errors, self._rough, self._rough_errors
+        )
         is_rough = np.empty(len(pairs))
         add_rows(
             self._rows, np.ascontiguousarray(pairs), cells, _LAST_TERMS, self._tolerance, np.empty(TERMS), is_rough
         )
-        return pairs[is_rough > 0]
+        return np.compress(is_rough > 0, pairs, axis=0)
 
     def _halve(self, chosen: Flags) -> None:
         parts, parents = 1 + chosen, self._smooth[chosen]
@@ -113,6 +115,7 @@ class _Builder:
         self._smooth, self._rough = (
             each.repeat(parts, axis=0) for each in (self._smooth, self._rough * ~chosen[:, None])
         )
+        self._smooth_errors[chosen] += 2 * EPSILON * np.ptp(parents, axis=1)  # a middle is rounded
         self._smooth_errors = self._smooth_errors.repeat(parts)
         self._smooth_errors[firsts[chosen]] = 0  # an error in the right half counts for all to its left
         self._rough_errors = (self._rough_errors * ~chosen).repeat(parts)

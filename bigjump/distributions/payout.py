@@ -5,6 +5,7 @@ from collections.abc import Iterable
 from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
+from itertools import pairwise
 from typing import NamedTuple
 
 import numpy as np
@@ -32,12 +33,14 @@ class _Piece(NamedTuple):
 
 
 class Slice(NamedTuple):
-    """A range of amounts over which a payment rises, from `value`."""
+    """A range of amounts over which a payment rises from `value` by `rise`."""
 
     start: float
     end: float
     value: float
     slope: float
+    rise: float
+    """It keeps its digits where the ends are too close to."""
 
 
 @dataclass(frozen=True)
@@ -119,7 +122,9 @@ class Payout:
     @cached_property
     def slices(self) -> list[Slice]:
         """Those of a payout with no jump add up to it."""
-        return [Slice(start, end, value, slope) for start, end, value, _, slope in self.columns.T.tolist() if slope]
+        rises = [float(piece.slope * (after.start - piece.start)) for piece, after in pairwise(self._pieces)]
+        rows = zip(self.columns.T.tolist(), [*rises, math.inf], strict=True)
+        return [Slice(start, end, value, slope, rise) for (start, end, value, _, slope), rise in rows if slope]
 
     @property
     def greatest(self) -> float:

@@ -101,7 +101,7 @@ class Checked(Sampled):
         sampled = review.results[self._measure]
         # Where the tail is flat at a VaR's level, a sampler that knows it less well is narrower only by chance.
         width = by_lattice.relative_error or 0
-        is_flat = sampled.measure.kind == "var" and reading.tail_error < 1e-3 * width * reading.tail
+        is_flat = sampled.measure.kind == "var" and reading.tail_error < 0.05 * width * reading.tail
         if not is_flat and (by_lattice.verdict == "unreliable" or _size(sampled) <= _size(by_lattice)):
             return review
         tolerance, check = _STANDARD_ERRORS / normal_quantile(self.request.confidence), None

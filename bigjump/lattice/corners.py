@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bigjump.core.arrays import Floats
+from bigjump.distributions.counts.base import Count
 from bigjump.lattice.claims import Claims, integral, lattice_tails, survival
 from bigjump.lattice.convolution import PREMIUM, TAIL, interpolate
 from bigjump.lattice.kernels.claims import Shape
@@ -30,20 +31,20 @@ def _ramp(what: int, beyond: Floats) -> Floats:
 
 
 class AtomSums(NamedTuple):
-    """The sums of atoms up to some amount, and for each the chance that all claims, or all but one, add up to it."""
+    """The sums of some atoms, and for each the chance that all claims, or all but one, are such atoms and make it."""
 
     unit: float | None
-    reach: float
+    atoms: Floats
     sums: Floats
     all_atoms: Floats
     all_but_one: Floats
 
 
-def atom_sums(claims: Claims, reach: float) -> AtomSums:
-    """With no unit, or with too many sums, the atoms count as ordinary claims, and the only sum is 0."""
-    (values, chances), count = claims.atoms_below(reach), claims.total.count
+def _sums_of(count: Count, values: Floats, chances: Floats, reach: float) -> AtomSums | None:
+    """None if the atoms have no unit that is coarse enough, or too many sums."""
     usable = 0 < len(values) < _MAX_SUMS and reach < _MAX_SUMS * values[0]
-    unit = common_unit(values, reach / _MAX_MULTIPLES) if usable else None
+    if not (unit := common_unit(values, reach / _MAX_MULTIPLES) if usable else None) and len(values):
+        return None
     size, shifts = (int(reach / unit) + 1, np.round(values / unit).astype(np.int64)) if unit else (1, np.empty(0, int))
     most = size // shifts.min(initial=size)
     counts = np.append(count.chance_of_none(), np.exp(count.log_pmf(np.arange(1, most + 2))))
@@ -52,13 +53,25 @@ def atom_sums(claims: Claims, reach: float) -> AtomSums:
         all_atoms += counts[atoms] * power
         all_but_one += (atoms + 1) * counts[atoms + 1] * power
         if len(reached := np.flatnonzero(power)) > _MAX_SUMS:
-            return atom_sums(claims, 0.0)
-        places, masses = np.add.outer(reached, shifts), np.outer(power[reached], chances[: len(shifts)])
+            return None
+        places, masses = np.add.outer(reached, shifts), np.outer(power[reached], chances)
         power = np.bincount(places.ravel(), masses.ravel(), size)[:size].astype(np.float64)
     if len(multiples := np.flatnonzero(all_atoms + all_but_one)) > _MAX_SUMS:
-        return atom_sums(claims, 0.0)
+        return None
     sums = whole_units(multiples.astype(np.float64), unit or 1)
-    return AtomSums(unit, reach if unit else 0.0, sums, all_atoms[multiples], all_but_one[multiples])
+    return AtomSums(unit, values, sums, all_atoms[multiples], all_but_one[multiples])
+
+
+def atom_sums(claims: Claims, reach: float) -> AtomSums:
+    """Of all the atoms below `reach` if that can be done, or else of the likeliest, such as a limit's.
+
+    The others count as ordinary claims. With none, the only sum is 0.
+    """
+    values, chances = claims.atoms_below(reach)
+    likeliest = np.argsort(-chances, kind="stable")[:2]
+    likeliest = likeliest[(chances[likeliest] * len(chances) > 30 * chances.sum()) | (len(chances) < 60)]
+    choices = np.arange(len(values)), np.sort(likeliest), likeliest[:1], likeliest[:0]
+    return next(filter(None, (_sums_of(claims.total.count, values[each], chances[each], reach) for each in choices)))
 
 
 class Corners:
@@ -69,9 +82,9 @@ class Corners:
         self._all_atoms, self._all_but_one = found.all_atoms[:, None], found.all_but_one[:, None]
         self._atoms_later = None
         if found.unit:
-            self._atoms_later = np.cumsum((claims.jumps * (claims.outline.edges[1:] < found.reach))[::-1])[::-1]
+            self._atoms_later = np.cumsum((claims.jumps * np.isin(claims.outline.edges[1:], found.atoms))[::-1])[::-1]
         self._exact_rest, self._floor = self._rest(claims.shape), plan.floor
-        self._tie = 1 + TIE * (claims.total.has_atoms and not found.unit)
+        self._tie = TIE * (len(claims.atoms_below(plan.cap)[0]) > len(found.atoms))
 
     def _rest(self, shape: Shape) -> Shape:
         """The claims that are not atoms."""
@@ -110,7 +123,7 @@ class Corners:
     def exactly(self, what: int, x: Floats) -> Floats:
         beyond, kinks = self._beyond_sums(x), np.zeros(1)
         if what == TAIL:
-            tails = survival(self._exact_rest, np.maximum(beyond, 0) * self._tie)
+            tails = survival(self._exact_rest, np.maximum(beyond, 0) + self._tie * x.ravel())
             kinks = np.where(beyond < self._cap * (1 - TIE), tails, 0)
         elif what == PREMIUM:
             kinks = integral(self._exact_rest, np.minimum(beyond, self._cap), self._cap)

@@ -93,7 +93,7 @@ def _smooth_roots(sheet: Sheet, targets: Floats, ends: Floats, misses: Floats, e
     """By false position, with the Illinois halving. The tail is above the target at `ends[0]`, and not at `ends[1]`."""
     (low, high), (above, below), went_up = ends, misses, np.zeros(len(targets), dtype=bool)
     # Across a jump no point comes near enough, but a narrow bracket does as well.
-    narrow = enough * (high - low) / (above - below)
+    narrow = np.fmin(enough * (high - low) / (above - below), sheet.step / 16)
     for step in range(60):
         x = high - (high - low) * (below / (below - above))
         miss = sheet.values(TAIL, x) - targets

@@ -3,6 +3,7 @@
 import math
 from collections.abc import Mapping
 
+from bigjump.core.arrays import EPSILON
 from bigjump.distributions.payout import Slice
 from bigjump.lattice.asking import ask
 from bigjump.lattice.records import Reading
@@ -11,42 +12,36 @@ from bigjump.models.target import Figures, Moment, Question, Recipe, Target, map
 
 _KINDS = ("stop_loss", "second_stop_loss")
 _FIRST_ERROR, _FIRST_AIM, _LEAST_ERROR, _PASSES = 1e-3, 2e-5, 1e-13, 5
-_ROUNDING = 2e-14
+_ROUNDING = 5e-14
 _Readings = Mapping[Question, Reading]
 
 
-def _terms(piece: Slice, power: int) -> dict[Question, float]:
+def _terms(piece: Slice, power: int) -> list[tuple[Question, float]]:
     """The premiums, with their factors, that add up to a slice's part of E[payout^power]."""
-    start, end, value, slope = piece
-    first, second = _KINDS
+    (start, end, value, slope, rise), (first, second) = piece, _KINDS
     if power == 1:
-        terms = {Question(first, start): slope, Question(first, end): -slope}
+        terms = [(first, start, slope), (first, end, -slope)]
     else:
-        terms = {Question(first, start): 2 * slope * value, Question(second, start): 2 * slope**2}
-        terms |= {
-            Question(first, end): -2 * slope * (value + slope * (end - start)),
-            Question(second, end): -2 * slope**2,
-        }
-    return {question: factor for question, factor in terms.items() if math.isfinite(question.threshold)}
+        terms = [(first, start, 2 * slope * value), (second, start, 2 * slope**2)]
+        terms += [(first, end, -2 * slope * (value + rise)), (second, end, -2 * slope**2)]
+    return [(Question(kind, amount), factor) for kind, amount, factor in terms if math.isfinite(amount)]
 
 
 def _of_slice(piece: Slice, power: int, readings: _Readings) -> Figures:
     """The difference has few digits if the slice is narrow, but then the tail is nearly the same all across it."""
     estimate, low, high = 0.0, 0.0, 0.0
-    for question, factor in _terms(piece, power).items():
+    for question, factor in _terms(piece, power):
         if factor:
             term, *ends = (factor * each for each in readings[question].figures)
-            rounding = _ROUNDING * abs(term)
+            first = readings[question._replace(kind=_KINDS[0])]
+            steepness = question.threshold * first.tail / first.estimate if first.estimate else 0.0
+            rounding = (_ROUNDING + 4 * EPSILON * steepness) * abs(term)  # the threshold is rounded too
             estimate, low, high = estimate + term, low + min(ends) - rounding, high + max(ends) + rounding
     if math.isfinite(piece.end):
-        gain = piece.slope * (piece.end - piece.start)
-        rise, blur = (
-            gain if power == 1 else gain * (2 * piece.value + gain),
-            4e-16 * piece.end / (piece.end - piece.start),
-        )
+        rise = piece.rise if power == 1 else piece.rise * (2 * piece.value + piece.rise)
         start, end = (readings[Question(_KINDS[0], amount)] for amount in piece[:2])
-        least = 0.0 if end.estimate is None else rise * (end.tail - end.tail_error) * (1 - blur)
-        most = rise * (1.0 if start.estimate is None else min(start.tail + start.tail_error, 1)) * (1 + blur)
+        least = 0.0 if end.estimate is None else rise * (end.tail - end.tail_error) * (1 - _ROUNDING)
+        most = rise * (1.0 if start.estimate is None else min(start.tail + start.tail_error, 1)) * (1 + _ROUNDING)
         if not high - low < most - least:
             estimate, low, high = (least + most) / 2, least, most
     return Figures(max(estimate, 0.0), max(low, 0.0), max(high, 0.0))
@@ -82,7 +77,7 @@ def _read_premiums(total: RandomSum, recipe: Recipe, error: float, deadline: flo
     """All roughly at first, and then again those that the recipe leans on."""
     slices = [(piece, moment.power) for moment in recipe.moments for piece in moment.payout.slices]
     total = total.same_below(top) if math.isfinite(top := max(piece.end for piece, _ in slices)) else total
-    wanted = {question: max(error, _FIRST_ERROR) for each in slices for question in _terms(*each)}
+    wanted = {question: max(error, _FIRST_ERROR) for each in slices for question, _ in _terms(*each)}
     readings: dict[Question, Reading] = {}
     for _ in range(_PASSES):
         for question, reading in zip(

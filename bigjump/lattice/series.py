@@ -49,7 +49,7 @@ def _smooth_plan(claims: Claims, planner: Planner, wish: Wish, least_size: int) 
     if unit := found and found.unit:
         step = unit / 2 ** max(math.ceil(math.log2(unit / step)), 0)
     plan = planner.plan(step, MARGIN, least_size)
-    plan = _allowing_for_unit(plan, claims.atoms_below(reach)[0], unit) if unit else plan
+    plan = _allowing_for_unit(plan, found.atoms, unit) if found and unit else plan
     breaks = total.claim.breaks()
     # The corners need the claims from 0 on, which costs too much if they are all far from it.
     from_zero = plan.floor <= claims.start and plan.cap / plan.step <= max(4 * plan.points, _CHEAP_CORNERS)

@@ -29,7 +29,7 @@ class _Rows:
         self.deviations = np.array(events.standard_deviation) if events.standard_deviation else 0 * self.means
         self.exposures = np.array(events.exposure) if events.exposure else self.means
         greatest = np.sqrt(self.means) * np.sqrt(np.maximum(self.exposures - self.means, 0))
-        spread = (self.deviations > 1e-9 * self.means) & (self.rates > 0)
+        spread = (self.deviations > 1e-7 * self.means) & (self.rates > 0)
         self.too_wide: Flags = spread & (self.deviations >= greatest * (1 - 1e-9))
         self._betas = spread & ~self.too_wide
 

@@ -63,8 +63,8 @@ def _by_recipe(model: BaseModel, recipe: Recipe) -> Target:
 def _mean_of(model: BaseModel, payout: Payout, plus: float = 0.0) -> Target:
     """What never stops rising once it starts is a multiple of one stop-loss premium."""
     if not plus and len(payout.slices) == 1 and math.isinf(payout.greatest):
-        [(start, _, _, slope)] = payout.slices
-        return Target(model, Question("stop_loss", start), Payout.layer(share=slope))
+        [only] = payout.slices
+        return Target(model, Question("stop_loss", only.start), Payout.layer(share=only.slope))
     return _by_recipe(model, Recipe((Moment(payout),), lambda mean: plus + mean))
 
 

@@ -19,8 +19,8 @@ MethodName = Literal["auto", "gibbs", "guided", "importance", "crude", "lattice"
 _EVERY_QUESTION = {"tail_probability", "stop_loss", "var", "tvar", "standard_deviation"}
 _SERVES = {
     "auto": _EVERY_QUESTION | {"recipe"},
-    "lattice": _EVERY_QUESTION | {"recipe"},
     "guided": _EVERY_QUESTION,
+    "lattice": _EVERY_QUESTION | {"recipe"},
     "gibbs": {"tail_probability", "stop_loss", "standard_deviation"},
     "importance": {"tail_probability"},
     "crude": {"tail_probability"},

@@ -34,9 +34,9 @@ def test_the_check_is_the_papers_estimator_where_that_has_the_hits(name, method)
 )
 def test_a_lattice_that_is_wrong_is_caught(monkeypatch, name):
     # Every claim is put on the lattice as if it were 5% larger.
-    masses = sheets.lattice_masses
+    tails = sheets.lattice_tails
     monkeypatch.setattr(
-        sheets, "lattice_masses", lambda shape, *rest: masses(shape._replace(edges=1.05 * shape.edges), *rest)
+        sheets, "lattice_tails", lambda shape, *rest: tails(shape._replace(edges=1.05 * shape.edges), *rest)
     )
     assert run(CASES[name], method="lattice").verdict == "reliable"
     result = run(CASES[name])
@@ -49,15 +49,15 @@ def test_where_the_lattice_falls_short_it_samples(monkeypatch):
     # The threshold is itself a sum of values that have no common unit.
     monkeypatch.setattr(solver, "MAX_POINTS", 1 << 16)
     question = (
-        {"family": "fixed", "n": 3},
+        {"family": "fixed", "n": 4},
         {"family": "empirical", "values": [1, 2**0.5]},
         "tail_probability",
-        2 + 2**0.5,
+        2 + 2 * 2**0.5,
     )
     assert ask(*question, method="lattice").verdict != "reliable"
     result = ask(*question)
     assert (result.method, result.verdict) == ("guided", "reliable")
-    assert holds(result, stats.binom.sf(1, 3, 0.5))
+    assert holds(result, stats.binom.sf(2, 4, 0.5))
 
 
 def test_where_sampling_falls_shorter_the_lattices_number_stays():

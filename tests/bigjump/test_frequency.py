@@ -8,7 +8,31 @@ from bigjump.sampling.tilting.tilts import Tilts
 from tests.seeds import generator
 
 COUNTS = np.arange(400)
+
+
+def listed(probabilities):
+    return stats.rv_discrete(values=(COUNTS, probabilities / probabilities.sum()))
+
+
+def modified(law, none):
+    return listed(np.append(none, (1 - none) * law.pmf(COUNTS[1:]) / law.sf(0)))
+
+
+def mixed_by_inverse_gaussian(mean, cv):
+    factors = np.geomspace(1e-3, 200, 3000)
+    densities = factors * stats.invgauss(cv**2, scale=cv**-2).pdf(factors)
+    return listed(stats.poisson.pmf(COUNTS[:, None], mean * factors) @ densities)
+
+
 FAMILIES = [
+    (bigjump.PoissonInverseGaussian(mean=4, cv=0.6), mixed_by_inverse_gaussian(4, 0.6)),
+    (bigjump.PoissonInverseGaussian(mean=8, cv=0.05), mixed_by_inverse_gaussian(8, 0.05)),
+    (bigjump.PoissonInverseGaussian(mean=1, cv=1, zero_probability=0), modified(mixed_by_inverse_gaussian(1, 1), 0)),
+    (bigjump.Poisson(mean=3, zero_probability=0.5), modified(stats.poisson(3), 0.5)),
+    (bigjump.Poisson(mean=1e-3, zero_probability=0), modified(stats.poisson(1e-3), 0)),
+    (bigjump.Binomial(n=4, p=1, zero_probability=0.3), modified(stats.binom(4, 1), 0.3)),
+    (bigjump.NegativeBinomial(mean=0.5, size=0.2, zero_probability=0.1), modified(stats.nbinom(0.2, 2 / 7), 0.1)),
+    (bigjump.Geometric(p=0.3, start=1, zero_probability=0.2), modified(stats.geom(0.3), 0.2)),
     (bigjump.Fixed(n=7), stats.randint(7, 8)),
     (bigjump.Poisson(mean=3.5), stats.poisson(3.5)),
     (bigjump.Geometric(p=0.3, start=0), stats.geom(0.3, loc=-1)),
@@ -26,6 +50,8 @@ def test_thinned_counts_agree_with_scipy(frequency, truth, keep):
     pmf = stats.binom.pmf(COUNTS[:, None], COUNTS, keep) @ truth.pmf(COUNTS)
     assert np.exp(count.log_pmf(COUNTS[1:60])) == pytest.approx(pmf[1:60], rel=1e-9, abs=1e-200)
     assert count.expected() == pytest.approx(COUNTS @ pmf)
+    assert count.variance() == pytest.approx((COUNTS - COUNTS @ pmf) ** 2 @ pmf)
+    assert count.chance_of_none() == pytest.approx(pmf[0], rel=1e-9, abs=1e-200)
     assert count.any_claim_exceeds(0.1) == pytest.approx(1 - pmf @ 0.9**COUNTS)
     assert count.any_claim_exceeds(1e-200) == pytest.approx(1e-200 * (COUNTS @ pmf), rel=1e-9, abs=0)
 
@@ -49,7 +75,9 @@ def test_thinned_counts_agree_with_scipy(frequency, truth, keep):
 
 @pytest.mark.parametrize("stops", [1, 3])
 def test_a_tilt_of_a_poisson_count_draws_a_poisson_number_of_others(stops):
-    tilts = Tilts(bigjump.Poisson(mean=4), np.array([0, 0.25, 1]), np.log([[1, 1], [3, 1]]), (EVERY_COUNT,) * 2)
+    tilts = Tilts(
+        bigjump.Poisson(mean=4).thinned(1), np.array([0, 0.25, 1]), np.log([[1, 1], [3, 1]]), (EVERY_COUNT,) * 2
+    )
     which, counts = tilts.draw_counts(generator(), np.array([30_000, 30_000]), stops)
     for tilt, mean in enumerate([4, 6]):
         drawn = counts[which == tilt].ravel()

@@ -6,9 +6,9 @@ import pytest
 
 import bigjump
 from bigjump.distributions.composite import SEVERITIES
+from bigjump.distributions.derived import positive_part
 from bigjump.distributions.outline import Outline
 from bigjump.lattice.claims import Claims, survival
-from bigjump.models.payment import payment_of
 from bigjump.sampling import tables
 from bigjump.sampling.claim import Claim
 from tests.seeds import generator
@@ -22,6 +22,11 @@ def lognormal(mu, sigma):
 
 def gamma(shape, scale):
     return lambda x: mp.gammainc(shape, x / scale, mp.inf, regularized=True)
+
+
+def swiss_re(c, x):
+    b, g = mp.exp(mp.mpf("3.1") - mp.mpf("0.15") * c * (1 + c)), mp.exp(c * (mp.mpf("0.78") + mp.mpf("0.12") * c))
+    return (1 - b) / ((g - 1) * b ** (1 - x) + 1 - g * b)
 
 
 def spliced(x):
@@ -53,14 +58,34 @@ FORMULAS = [
     (bigjump.Gamma(shape=40), gamma(40, 1)),
     (bigjump.Exponential(scale=5), lambda x: mp.exp(-x / 5)),
     (bigjump.Levy(scale=2), lambda x: mp.erf(mp.sqrt(1 / x))),
+    (bigjump.Lognormal(p05=1, p95=1e4), lognormal(mp.log(100), mp.log(100) / (mp.sqrt(2) * mp.erfinv(mp.mpf("0.9"))))),
+    (bigjump.Gamma(mean=6, cv=0.5), gamma(4, 1.5)),
+    (bigjump.LogGamma(shape=3.5, rate=2, scale=5), lambda x: gamma(3.5, 0.5)(mp.log(x / 5))),
+    (bigjump.InverseGamma(shape=2.5, scale=3), lambda x: mp.gammainc(2.5, 0, 3 / x, regularized=True)),
+    (bigjump.InverseGamma(shape=0.4, scale=1e-9), lambda x: mp.gammainc(0.4, 0, 1e-9 / x, regularized=True)),
+    (bigjump.Frechet(shape=1.5, scale=4), lambda x: -mp.expm1(-((x / 4) ** -1.5))),
+    (bigjump.Beta(shape1=0.5, shape2=40, scale=8), lambda x: mp.betainc(40, 0.5, 0, 1 - x / 8, regularized=True)),
     (MIXTURE, lambda x: 0.75 * gamma(3, 1)(x) + 0.25 * lognormal(4, 0.5)(x)),
     (
         bigjump.Spliced(body=bigjump.Gamma(shape=2), tail=bigjump.Lomax(shape=1.5), threshold=3, tail_weight=0.1),
         spliced,
     ),
 ]
+# Their tails end, or reach 1e-100, nearer to their greatest claim than a float can be.
+BOUNDED = [
+    (bigjump.Uniform(low=2, high=7), lambda x: (7 - x) / 5),
+    (bigjump.Beta(shape1=3, shape2=0.25), lambda x: mp.betainc(0.25, 3, 0, 1 - x, regularized=True)),
+    (bigjump.Pert(low=1, mode=3, high=9), lambda x: mp.betainc(4, 2, 0, (9 - x) / 8, regularized=True)),
+    (bigjump.Mbbefd(b=0.25, g=4), lambda x: 0.25**x),
+    (bigjump.Mbbefd(b=1, g=9, scale=2), lambda x: 1 / (1 + 4 * x)),
+    *((bigjump.Mbbefd(c=c, scale=10), lambda x, c=c: swiss_re(mp.mpf(c), x / 10)) for c in (1.5, 4.0734742446707, 30)),
+]
 TAILS = np.append([0.999, 0.9, 0.5, 0.2], 10.0 ** -np.arange(2, 101, 7))
 each_formula = pytest.mark.parametrize(("severity", "formula"), FORMULAS, ids=[s.family for s, _ in FORMULAS])
+
+
+def payment_of(severity):
+    return positive_part(severity.paid())[1]
 
 
 def claim_of(severity):
@@ -68,7 +93,15 @@ def claim_of(severity):
 
 
 def test_every_continuous_family_has_a_formula_here():
-    assert {severity.family for severity, _ in FORMULAS} | {"empirical"} == set(SEVERITIES)
+    assert {severity.family for severity, _ in FORMULAS + BOUNDED} | {"empirical", "constant"} == set(SEVERITIES)
+
+
+@pytest.mark.parametrize(("severity", "formula"), BOUNDED, ids=[s.family for s, _ in BOUNDED])
+def test_a_bounded_tail_agrees_with_mpmath_up_to_the_last_float(severity, formula):
+    (low, high), shares = severity.support(), np.append(np.geomspace(1e-15, 1, 30), [0.5, 0.9, 1 - 1e-9])
+    for x in np.append(high - (high - low) * shares, np.nextafter(high, 0)):
+        assert abs(float(severity.sf(x)) / formula(mp.mpf(x)) - 1) < 1e-9
+    assert severity.sf([low - 1, high]).tolist() == [1, 0]
 
 
 @each_formula

@@ -9,9 +9,10 @@ import pytest
 import bigjump
 from bigjump_service.pages.report import exceedance_chart, render_report
 from bigjump_service.pages.spreadsheet import results_csv
+from bigjump_service.pages.trade import terms_of
 from bigjump_service.pages.wording import rounded_figures
 from tests.seeds import SEED
-from tests.stack import BIGJUMP, EXAMPLE, free_port
+from tests.stack import BIGJUMP, EXAMPLE, ROOT, free_port
 from tests.truth.cases import CASES
 
 HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> [red]:smile: \x1b[2J\nline two'
@@ -118,6 +119,46 @@ def test_run_prints_a_table_with_the_label_as_text_and_writes_a_report(tmp_path)
     assert "[red]:smile: \\x1b[2J\\nline two" in done.stdout
     assert re.search(r"P\(S > 100\) +5\.3\d+e-4 +5\.3\d+e-4 to 5\.3\d+e-4 +reliable", done.stdout)
     assert "P(S &gt; 100)" in (tmp_path / "report.html").read_text()
+
+
+@pytest.mark.parametrize(
+    ("claim", "aggregate", "words"),
+    [
+        ({"deductible": 1e6, "limit": 4e6}, {"reinstatements": [1, 1]}, "4m xs 1m, two reinstatements at 100%"),
+        ({"deductible": 2.5e5, "share": 0.75}, {}, "75% of unlimited xs 250k"),
+        ({"limit": 1_234_567}, {"reinstatements": []}, "a limit of 1,234,567, no reinstatement"),
+        (
+            {"limit": 5},
+            {"reinstatements": [0], "deductible": 2e9},
+            "a limit of 5, an annual deductible of 2bn, one free reinstatement",
+        ),
+        ({"limit": 5}, {"reinstatements": [1, 0.5, 0]}, "a limit of 5, three reinstatements at 100%, 50% and 0%"),
+        (
+            {"franchise": 10, "truncation": {"low": 0}},
+            {"share": 0.5},
+            "losses above 0 only, a franchise of 10, 50% of the year's total",
+        ),
+        ({"net_of": [{"deductible": 20, "limit": 30}, {"share": 0.1}]}, {}, "net of 30 xs 20 and a 10% share"),
+        ({"components": [{"severity": {"limit": 1}}]}, {}, "terms that differ by kind of claim"),
+        ({}, {}, ""),
+    ],
+)
+def test_terms_in_the_trades_words(claim, aggregate, words):
+    assert terms_of({"severity": {"family": "levy"} | claim, "aggregate": aggregate}) == words
+
+
+@pytest.mark.parametrize(
+    ("name", "phrases"),
+    [
+        ("reinsurance-layer", ["4m xs 1m, two reinstatements at 100%", "VaR at 1 in 200"]),
+        ("catastrophe", ["VaR of the largest claim at 1 in 200"]),
+    ],
+)
+def test_the_report_the_csv_and_the_table_all_use_those_words(client, name, phrases):
+    request = (ROOT / "examples" / f"{name}.json").read_text()
+    job_id = client.run(json.loads(request))["id"]
+    texts = [client.get(f"/v1/jobs/{job_id}/{page}").text for page in ("report", "results.csv")]
+    assert all(phrase in text for phrase in phrases for text in [*texts, run_command("-", stdin=request).stdout])
 
 
 def test_run_names_what_went_wrong(tmp_path):

@@ -160,7 +160,8 @@ def exists(model, measure):
     try:
         bigjump.Request(model=model, measures=[measure])
     except ValueError as error:
-        assert "does not exist" in str(error)
+        if "does not exist" not in str(error):
+            raise
         return False
     return True
 

@@ -3,7 +3,7 @@
 import math
 from typing import NamedTuple
 
-from bigjump.core.arrays import EPSILON, Floats, Ints
+from bigjump.core.arrays import Floats, Ints
 from bigjump.core.exponential import exp
 from bigjump.core.jit import inline, kernel
 
@@ -13,11 +13,13 @@ _SAFETY = 4.0
 
 
 class Cells(NamedTuple):
-    """By cell, and most of them by node too."""
+    """By cell, and some by node too."""
 
-    amounts: Floats
+    edges: Floats
+    steps: Floats
+    """From the cell's start to a node. Amounts themselves would be too coarse beside an exposure."""
     offsets: Floats
-    """ln(amount / the cell's first amount)."""
+    """The same in the logarithm."""
     allowed: Floats
     """The error in its mass that any row may have and yet count as smooth."""
     smooth: Floats
@@ -27,16 +29,19 @@ class Cells(NamedTuple):
 
 
 @inline
-def _densities(row: Floats, amounts: Floats, offsets: Floats, out: Floats) -> None:
+def _log_ratio(top: float, bottom: float, difference: float) -> float:
+    return math.log1p(difference / bottom) if top > bottom / 2 else math.log(top / bottom)
+
+
+@inline
+def _densities(row: Floats, low: float, steps: Floats, offsets: Floats, out: Floats) -> None:
     mean, room = row[MEAN], row[EXPOSURE] - row[MEAN]
-    first = row[LOG_HEIGHT] + row[SHAPE1] * math.log(amounts[0] / mean)
+    first = row[LOG_HEIGHT] + row[SHAPE1] * _log_ratio(low, mean, low - mean)
     for node in range(len(out)):
-        x = amounts[node]
-        if x >= row[EXPOSURE]:
-            out[node] = -1e4
-        else:
-            left = math.log1p((mean - x) / room) if x - mean < room / 2 else math.log((row[EXPOSURE] - x) / room)
-            out[node] = first + row[SHAPE1] * offsets[node] + (row[SHAPE2] - 1) * left
+        left, out[node] = (row[EXPOSURE] - low) - steps[node], -1e4
+        if left > 0:
+            falling = (row[SHAPE2] - 1) * _log_ratio(left, room, (mean - low) - steps[node])
+            out[node] = first + row[SHAPE1] * offsets[node] + falling
     for node in range(len(out)):
         out[node] = exp(max(out[node], -1e4))
 
@@ -64,19 +69,17 @@ def add_rows(
     """
     for pair in range(len(pairs)):
         cell, row = pairs[pair, 0], rows[pairs[pair, 1]]
-        amounts, width = cells.amounts[cell], cells.offsets[cell, -1]
-        error = _unseen_mass(row, amounts[0], amounts[-1], width)
+        low, width = cells.edges[cell], cells.offsets[cell, -1]
+        error = _unseen_mass(row, low, cells.edges[cell + 1], width)
         if error:
             is_rough[pair] = error > cells.allowed[cell]
             (cells.rough_errors if is_rough[pair] else cells.smooth_errors)[cell] += error
             continue
-        _densities(row, amounts, cells.offsets[cell], values)
-        last, before, top = 0.0, 0.0, 0.0
+        _densities(row, low, cells.steps[cell], cells.offsets[cell], values)
+        last, before = 0.0, 0.0
         for node in range(len(values)):
             last, before = last + last_terms[0, node] * values[node], before + last_terms[1, node] * values[node]
-            top = max(top, values[node])
-        # What rounding the amounts explains is no fault of the fit.
-        error = max(_SAFETY * width * (abs(last) + abs(before)) - 16 * EPSILON * top, 0.0)
+        error = _SAFETY * width * (abs(last) + abs(before))
         is_rough[pair] = error > max(cells.allowed[cell], tolerance * width * values[-1])
         (cells.rough_errors if is_rough[pair] else cells.smooth_errors)[cell] += error
         sums = cells.rough[cell] if is_rough[pair] else cells.smooth[cell]

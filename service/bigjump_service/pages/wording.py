@@ -115,7 +115,8 @@ def checked_by(result: Result) -> str:
     if check is None:
         return "–"
     half_width = significant((check.interval[1] - check.interval[0]) / 2, 1)
-    figure = f"{rounded_figures(check.estimate, check.interval)[0]} ± {half_width} ({printable(check.method)})"
+    estimate = f"{rounded_figures(check.estimate, check.interval)[0]} ± {half_width}"
+    figure = f"{significant(check.estimate) if half_width == '0' else estimate} ({printable(check.method)})"
     return figure if check.agrees else f"{figure}: disagrees"
 
 
