@@ -7,7 +7,7 @@ import numpy as np
 
 from bigjump.core.arrays import EPSILON
 from bigjump.distributions.payout import IDENTITY
-from bigjump.models.random_sum import RandomSum
+from bigjump.models.random_sum import RandomSum, Total
 from bigjump.models.target import ORDERS, Figures, Question, Target
 from bigjump.schema import outcomes
 from bigjump.schema.request import Request
@@ -22,29 +22,36 @@ _ROUGH_CLAIM = Caution(
 )
 
 
+def _chance_at_end(part: RandomSum, end: int) -> float:
+    """P(the count and every claim are at their least above 0), or at their greatest."""
+    count, value = int(part.count.positive_range()[end]), part.claim.support()[end]
+    if not np.any(np.abs(part.atoms - value) <= ROUNDING * value):
+        return 0.0
+    below, above = part.claim.sf([value * (1 - ROUNDING), value * (1 + ROUNDING)])
+    return math.exp(part.count.log_pmf(np.array([count]))[0]) * float(below - above) ** count
+
+
 class Formulas:
-    def __init__(self, total: RandomSum) -> None:
-        self._total, self._count, self._claim = total, total.count, total.claim
-        self._any_claim = total.count.any_claim_exceeds(1)
+    def __init__(self, total: Total) -> None:
+        self._total, self._any_claim = total, total.any_claim
+        self._count, self._claim = total.parts[0].count, total.parts[0].claim
+        """Used only with a single claim."""
 
     @property
     def _single_claim(self) -> bool:
-        return self._count.positive_range()[1] == 1
-
-    def _chance_of_all_at(self, count: int, value: float) -> float:
-        """P(there are `count` claims, and each equals `value`)."""
-        if not np.any(np.abs(self._total.atoms - value) <= ROUNDING * value):
-            return 0.0
-        below, above = self._claim.sf([value * (1 - ROUNDING), value * (1 + ROUNDING)])
-        return math.exp(self._count.log_pmf(np.array([count]))[0]) * float(below - above) ** count
+        return len(self._total.parts) == 1 and self._count.positive_range()[1] == 1
 
     @cached_property
     def _no_claim(self) -> float:
-        return self._count.chance_of_none()
+        return math.prod(part.count.chance_of_none() for part in self._total.parts)
 
     @cached_property
     def _at_least(self) -> float:
-        return self._chance_of_all_at(self._count.positive_range()[0], self._claim.support()[0])
+        parts, least = self._total.parts, self._total.least
+        if any(part.is_sure for part in parts):
+            return math.prod(_chance_at_end(part, 0) if part.is_sure else part.count.chance_of_none() for part in parts)
+        lowest = (part for part in parts if part.least <= least * (1 + ROUNDING))
+        return sum(_chance_at_end(part, 0) * (self._no_claim / part.count.chance_of_none()) for part in lowest)
 
     @cached_property
     def _above_least(self) -> float | None:
@@ -52,9 +59,11 @@ class Formulas:
 
     @cached_property
     def _at_greatest(self) -> float:
-        if math.isinf(self._total.greatest):
-            return 0.0
-        return self._chance_of_all_at(int(self._count.positive_range()[1]), self._claim.support()[1])
+        return (
+            0.0
+            if math.isinf(self._total.greatest)
+            else math.prod(_chance_at_end(part, 1) for part in self._total.parts)
+        )
 
     def _is_out_of_reach(self, threshold: float) -> bool:
         return self._total.strict(threshold) >= self._total.greatest * (1 - 2 * EPSILON)
@@ -78,7 +87,7 @@ class Formulas:
         if self._is_out_of_reach(threshold):
             return 0.0
         if self._single_claim:
-            return self._count.expected() * float(total.outline.stop_loss(np.array(threshold)))
+            return self._count.expected() * float(total.parts[0].outline.stop_loss(np.array(threshold)))
         if threshold <= total.least:
             premium = total.mean - threshold * self._any_claim
             return premium if premium > 0.001 * total.mean else None
@@ -89,7 +98,7 @@ class Formulas:
         if self._is_out_of_reach(threshold):
             return 0.0
         if self._single_claim:
-            return self._count.expected() * total.outline.second_stop_loss(threshold)
+            return self._count.expected() * total.parts[0].outline.second_stop_loss(threshold)
         if threshold <= total.least:
             square = total.variance[0] + total.mean * total.mean
             premium = (square - threshold * (2 * total.mean - threshold * self._any_claim)) / 2
@@ -121,7 +130,7 @@ class Formulas:
     def value(self, question: Question) -> float | None:
         """None where no formula gives it."""
         kind, threshold, tail, level = question
-        nothing_is_paid = self._count.expected() == 0
+        nothing_is_paid = self._total.expected == 0
         if kind == "tail_probability":
             return 1.0 if threshold < 0 else 0.0 if nothing_is_paid else self._tail_probability(threshold)
         if kind == "stop_loss":
@@ -145,9 +154,9 @@ class Formulas:
         if kind == "standard_deviation":
             return total.variance[1] / max(value, math.sqrt(total.variance[1]), 1e-300)
         if kind == "tail_probability" and not self._is_out_of_reach(question.threshold):
-            return total.tail_doubt(question.threshold if self._single_claim else 0.0)
+            return float(total.tail_doubt(question.threshold if self._single_claim else 0.0))
         if kind == "var":
-            if not (value and (doubt := total.tail_doubt(value))):
+            if not (value and (doubt := float(total.tail_doubt(value)))):
                 return 0.0
             ends = self._claim.isf(np.maximum(question.tail + np.array([doubt, -doubt]), 0) / self._any_claim)
             return float(np.abs(ends - value).max()) if self._single_claim else 0.0
@@ -156,13 +165,14 @@ class Formulas:
             return 0.0
         if kind == "second_stop_loss" and not self._single_claim:
             return total.variance[1] + 2 * total.mean * self._doubt(Question("stop_loss", 0.0), total.mean)
-        doubt = self._count.expected() * total.outline.doubt(max(amount, 0) * self._single_claim, ORDERS[kind])
-        return (doubt / question.tail if kind == "tvar" else doubt) + total.count_error * value
+        start = max(amount, 0) * self._single_claim
+        doubt = sum(part.count.expected() * part.outline.doubt(start, ORDERS[kind]) for part in total.parts)
+        return (doubt / question.tail if kind == "tvar" else doubt) + total.count_doubt * value
 
     def figures(self, question: Question) -> Figures | None:
         if (value := self.value(question)) is None:
             return None
-        doubt = self._doubt(question, value) if self._count.expected() and value < math.inf else 0.0
+        doubt = self._doubt(question, value) if self._total.expected and value < math.inf else 0.0
         if doubt <= _EXACT * value or doubt < outcomes.UNDERFLOW:
             return Figures(value, value, value)
         greatest = 1.0 if question.kind == "tail_probability" else math.inf
@@ -170,27 +180,29 @@ class Formulas:
 
     def _is_possible(self, question: Question) -> bool:
         """Whether a measure at a threshold is above 0, however far below the smallest float."""
-        if math.isnan(question.threshold) or self._count.expected() == 0:
+        if math.isnan(question.threshold) or self._total.expected == 0:
             return False
         return not self._is_out_of_reach(question.threshold)
 
     def _decided_by_terms(self, target: Target) -> float | None:
         """Terms may pay the same on every possible total, or be exhausted by one claim more often than the level."""
         total, question, payout = self._total, target.question, target.payout
-        least = total.least if self._count.expected() and not self._no_claim and self._any_claim == 1 else 0.0
+        least = total.least if total.expected and not self._no_claim and self._any_claim == 1 else 0.0
         if question.at_level and math.isfinite(payout.greatest):
             exhausted = float(payout.columns[0, -1])
             if least >= exhausted or total.p_max(exhausted) > question.tail * (1 + 1e-6) + total.tail_doubt(exhausted):
                 return target.recipe_at(exhausted).value(0.0) if target.recipe_at else exhausted
         if target.recipe_at is None:
             return None
-        recipe, ends = target.recipe_at(least), [least, total.greatest if self._count.expected() else 0.0]
+        recipe, ends = target.recipe_at(least), [least, total.greatest if total.expected else 0.0]
         paid = [moment.payout.of(ends) ** moment.power for moment in recipe.moments]
         return recipe.value(*(float(low) for low, _ in paid)) if all(low == high for low, high in paid) else None
 
     def result(self, request: Request, index: int) -> Result | None:
         """For a measure of this sum, and like any engine's, before `Target.outward`."""
         measure, target = request.measures[index], request.targets[index]
+        if target.allocate:
+            return None
         if target.payout != IDENTITY or target.recipe_at:
             with np.errstate(over="ignore"):
                 if (decided := self._decided_by_terms(target)) is not None:

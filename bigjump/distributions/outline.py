@@ -17,6 +17,7 @@ _CHANCES_BELOW, _STRIDES = np.array([1e-10, 1e-6, 1e-2]), np.array([4, 2, 1, 0.5
 _TOLERANCE = 3e-13
 _MAX_FALL = 4.0
 """How far ln sf may fall within a panel, so that its relative accuracy holds at both ends."""
+_FULL_DIGITS = 1e-290
 _MAX_PASSES = 16
 _AT_ONCE = 2048
 _MAX_NEW_PANELS = 100_000
@@ -137,11 +138,21 @@ class Outline:
         return np.asarray(self.lows[:, None] + times(self._means, _AT_QUARTERS)[self.rows])
 
     @cached_property
+    def _integrated(self) -> int:
+        """How many panels the integrals take in. Past them a tail with an index is a pure power.
+
+        Much of a moment may lie out there, so the power starts from a value that still has all its digits.
+        """
+        if math.isinf(self.law.tail_index()):
+            return len(self.rows)
+        return max(int(np.count_nonzero(self.lows > _FULL_DIGITS)), 1)
+
+    @cached_property
     def _beyond(self) -> Floats:
-        """The integral of sf from each edge on. Past the last, a tail with an index is a pure power."""
+        """The integral of sf from each edge on."""
         index = self.law.tail_index()
-        rest = self.edges[-1] * self.lows[-1] / (index - 1) if index > 1 else 0.0
-        return np.cumsum(np.append(self.areas, rest)[::-1])[::-1]
+        rest = self.rest(0.0, 1, index) if index > 1 else 0.0
+        return np.cumsum(np.append(self.areas[: self._integrated], rest)[::-1])[::-1]
 
     @property
     def mean(self) -> float:
@@ -150,8 +161,8 @@ class Outline:
 
     def stop_loss(self, x: Floats) -> Floats:
         """E[max(Y - x, 0)] for x ≥ 0, from an outline with no top. Nothing is subtracted, so no digit is lost."""
-        end, index = self.edges[-1], self.law.tail_index()
-        panels = np.minimum(np.searchsorted(self.edges, x, side="right"), len(self.rows)) - 1
+        end, index = self.edges[self._integrated], self.law.tail_index()
+        panels = np.minimum(np.searchsorted(self.edges, x, side="right"), self._integrated) - 1
         rest = self.edges[panels + 1] - np.minimum(x, end)
         means = self.lows[panels] + polynomial(self._means[self.rows[panels]], 1 - 2 * (rest / self.widths[panels]))
         decay = np.exp((1 - index) * (np.log(np.maximum(x, end)) - math.log(end))) if math.isfinite(index) else 1
@@ -159,43 +170,44 @@ class Outline:
 
     def second_stop_loss(self, x: float) -> float:
         """E[max(Y - x, 0)²] / 2, which is the integral of `stop_loss` from x on, for a law with a variance."""
-        first = int(self.edges[1:].searchsorted(x, side="right"))
-        rows, ends, widths = self.rows[first:], self.edges[first + 1 :], self.widths[first:]
+        panels = slice(int(self.edges[1:].searchsorted(x, side="right")), self._integrated)
+        rows, ends, widths = self.rows[panels], self.edges[1:][panels], self.widths[panels]
         lengths, curved = np.minimum(widths, ends - x), rows > 0
         backs = lengths[curved, None] * (1 + _GAUSS_NODES) / 2
         bulges = polynomial(self.powers[rows[curved], None], 1 - 2 * backs / widths[curved, None])
         with np.errstate(over="ignore"):
-            flat = self.lows[first:] * lengths * (ends - x - lengths / 2)
+            flat = self.lows[panels] * lengths * (ends - x - lengths / 2)
             bulged = bulges * _GAUSS_WEIGHTS * lengths[curved, None] / 2 * ((ends[curved, None] - x) - backs)
-            return float(flat.sum() + bulged.sum()) + self._rest(x, 2, self.law.tail_index())
+            return float(flat.sum() + bulged.sum()) + self.rest(x, 2, self.law.tail_index())
 
-    def _rest(self, x: float, order: int, index: float) -> float:
-        """What lies past the last edge adds this to the first or second stop-loss, if it is a pure power."""
-        end, tail = float(self.edges[-1]), float(self.lows[-1])
+    def rest(self, x: float, order: int, index: float) -> float:
+        """What lies past the integrated panels adds this to the first or second stop-loss, if it is a pure power."""
+        end, tail = float(self.edges[self._integrated]), float(self.lows[self._integrated - 1])
         if math.isinf(self.law.tail_index()) or not tail:
             return 0.0
         if index <= order:
             return math.inf
         start = max(x, end)
-        first = tail * math.pow(end / start, index) * start / (index - 1)
+        first = tail * end * math.pow(end / start, index - 1) / (index - 1)
         return first if order == 1 else first * (start / (index - 2) + start - x)
 
     @cached_property
     def _last_index(self) -> float:
         """How fast the tail falls where the floats end. One like ln(x)/x has yet to settle to its index there."""
-        last, index = max(int(np.count_nonzero(self.lows > 1e-290)) - 1, 0), self.law.tail_index()
+        last, index = self._integrated - 1, self.law.tail_index()
         if math.isinf(index) or not (self.edges[last] and self.lows[last]):
             return index
         seen = math.log(self.highs[last] / self.lows[last]) / math.log1p(self.widths[last] / self.edges[last])
-        return seen if abs(seen - index) > 1e-11 * index and self.lows[-1] * self.edges[-1] > 1e-280 else index
+        return seen if abs(seen - index) > 1e-11 * index and self.lows[last] * self.edges[last] > 1e-280 else index
 
     def rest_doubt(self, x: float, order: int) -> float:
         seen, index = self._last_index, self.law.tail_index()
-        return abs(self._rest(x, order, seen) - self._rest(x, order, index)) if seen != index else 0.0
+        return abs(self.rest(x, order, seen) - self.rest(x, order, index)) if seen != index else 0.0
 
     def doubt(self, x: float, order: int) -> float:
         """How far the first or second stop-loss at x may be from the truth."""
         beyond = np.maximum(self.edges[1:] - x, 0)
+        beyond[self._integrated :] = 0
         with np.errstate(over="ignore"):
             panels = self.errors * self.highs * np.minimum(beyond, self.widths) * beyond ** (order - 1)
         return float(panels.sum()) + self.rest_doubt(x, order)

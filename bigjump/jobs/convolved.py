@@ -70,7 +70,7 @@ class Convolved(Strand):
 
 def curve_of(request: Request, seconds: float, *, of_largest: bool = False) -> tuple[CurvePoint, ...]:
     model, questions = request.model, [target.question for target in request.targets]
-    total, payout = (model.total.largest, IDENTITY) if of_largest else (model.total, model.on_total)
+    total, payout = (model.largest_claim, IDENTITY) if of_largest else (model.total, model.on_total)
     return exceedance_curve(total, payout, questions, request.relative_error, seconds)
 
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from bigjump.formulas import Formulas
 from bigjump.lattice.records import Reading
 from bigjump.lattice.solver import SIX_DIGITS, Solver
-from bigjump.models.random_sum import RandomSum
+from bigjump.models.random_sum import Total
 from bigjump.models.target import Figures, Question
 
 
@@ -20,7 +20,7 @@ def _by_formula(formulas: Formulas, question: Question) -> Reading | None:
 
 
 def ask(
-    total: RandomSum,
+    total: Total,
     questions: Sequence[Question],
     error: float,
     deadline: float,

@@ -9,8 +9,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bigjump.core.arrays import Floats, log_sum
+from bigjump.lattice.book import Book
 from bigjump.lattice.bounds import BOTH_WAYS, Bounds
-from bigjump.lattice.claims import Claims
 
 _SPLITS = 10
 _WORTH_A_BAND = 0.7
@@ -26,15 +26,14 @@ class Band:
     bounds: Bounds
 
 
-def _band(claims: Claims, focus: float, cap: float, low: float, high: float) -> Band:
-    count = claims.total.count
-
+def _band(book: Book, focus: float, cap: float, low: float, high: float) -> Band:
     def values_at(tilts: Floats) -> Floats:
-        log_means = claims.log_moments(tilts, cap, high=high)
+        log_means = book.log_moments(tilts, cap, high=high)
         if not low:
-            return count.log_pgf(log_means) - tilts * focus
+            return book.cumulants(log_means) - tilts * focus
         # g(m) - g(m - d) is at most d g'(m).
-        return claims.log_moments(tilts, cap, low, high) + count.log_slope(log_means) - tilts * focus
+        by_part = np.array(book.log_moments(tilts, cap, low, high)) + book.log_slopes(log_means)
+        return np.asarray(np.logaddexp.reduce(by_part, axis=0) - tilts * focus)
 
     tilts = BOTH_WAYS[BOTH_WAYS >= 0] / focus
     return Band(low, high, Bounds(focus, tilts, values_at(tilts)).zoomed(values_at))
@@ -44,15 +43,15 @@ def _total(bands: list[Band]) -> float:
     return float(log_sum(np.array([band.bounds.best() for band in bands])))
 
 
-def split_by_largest(claims: Claims, focus: float, cap: float, floor: float, step: float) -> list[Band]:
+def split_by_largest(book: Book, focus: float, cap: float, floor: float, step: float) -> list[Band]:
     """Halve the band with the highest bound, again and again, and keep the best of those splits."""
-    splits = [[_band(claims, focus, cap, 0.0, np.inf)]]
+    splits = [[_band(book, focus, cap, 0.0, np.inf)]]
     for _ in range(_SPLITS):
         worst = max(splits[-1], key=lambda band: band.bounds.best())
         low, high = max(worst.low, floor), min(worst.high, cap)
         middle = (low + high) / 2
         if min(middle - low, high - middle) < 4 * step:
             break
-        halves = _band(claims, focus, cap, worst.low, middle), _band(claims, focus, cap, middle, worst.high)
+        halves = _band(book, focus, cap, worst.low, middle), _band(book, focus, cap, middle, worst.high)
         splits.append([*(band for band in splits[-1] if band is not worst), *halves])
     return min(splits, key=lambda bands: _total(bands) + _WORTH_A_BAND * len(bands))

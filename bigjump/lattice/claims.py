@@ -10,7 +10,7 @@ from bigjump.distributions.outline import Outline
 from bigjump.lattice.kernels import claims as kernels
 from bigjump.lattice.kernels.claims import Shape
 from bigjump.lattice.kernels.stencils import ORDER, REACH
-from bigjump.models.random_sum import RandomSum
+from bigjump.models.random_sum import RandomSum, Total
 
 _QUARTERS = np.arange(4) / 4
 _MAX_COARSE_CELLS = 2048
@@ -39,16 +39,16 @@ def lattice_tails(shape: Shape, floor: float, cap: float, step: float) -> Floats
     return tails
 
 
-def lattice_masses(shape: Shape, floor: float, step: float, tails: Floats) -> tuple[Floats, int]:
-    """The signed masses of a claim that is held at the cap and dropped below the floor, and the first one's point."""
+def lattice_masses(shape: Shape, floor: float, tails: Floats) -> Floats:
+    """The signed masses of a claim that is held at the cap and dropped below the floor, on the same points."""
     masses = -tails
     masses[1:] -= masses[:-1].copy()
     # Added last, so that claims far smaller than a step keep their digits.
     masses[REACH] += survival(shape, np.array([floor]))[0]
-    return masses, round(floor / step) - REACH
+    return masses
 
 
-def is_long_list(total: RandomSum) -> bool:
+def is_long_list(total: Total) -> bool:
     """Whether the claim has so many atoms that a lattice's error may only halve with its step."""
     return len(total.atoms) > _MAX_COARSE_CELLS
 
@@ -96,11 +96,10 @@ class Claims:
     def rough_tail(self, amount: float) -> float:
         return float(self._tails[max(int(self._points.searchsorted(amount)) - 1, 0)])
 
-    def amount_above(self, tail: float) -> tuple[float, float]:
-        """A little more than the amount that has this tail, and its own tail."""
+    def amount_above(self, tail: float) -> float:
+        """A little more than the amount that has this tail."""
         cell = np.count_nonzero(self._tails > tail) + 1
-        amount = float(self._points[cell]) if cell < len(self._points) else self.end
-        return amount, float(self.total.claim.sf(amount))
+        return float(self._points[cell]) if cell < len(self._points) else self.end
 
     @cached_property
     def start(self) -> float:

@@ -1,11 +1,13 @@
 """The total of claims that lie on a lattice, by one tilted FFT there and back."""
 
 import math
+from collections.abc import Callable, Iterable, Sequence
 
 import numpy as np
 from numpy import fft
+from scipy import special
 
-from bigjump.core.arrays import EPSILON, Floats
+from bigjump.core.arrays import EPSILON, Complexes, Floats
 from bigjump.distributions.counts.base import Count
 from bigjump.lattice.kernels import sums
 from bigjump.lattice.planning import Plan
@@ -27,29 +29,41 @@ def _added(terms: list[Floats], like: Floats) -> Floats:
     return sum(terms[1:], terms[0]) if terms else np.zeros(like.shape)
 
 
-class _Part:
-    """The totals whose largest claim is among the last `band` of the masses, wrapped around `size` points."""
+class Tilted:
+    """The transform of one part's claim, tilted and wrapped around `size` points."""
 
-    def __init__(
-        self, count: Count, masses: Floats, first: int, band: int, size: int, rate: float, origin: float
-    ) -> None:
-        self._size, self._rate, folded = size, rate, np.zeros(size)
-        log_mean, moved = sums.tilt_and_fold(masses, first, rate, folded)
-        transform = fft.rfft(folded)
-        transform -= transform[0]
-        self._spectrum = count.tilted_pgf(log_mean, transform)
-        if band < len(masses):  # take away the totals of the smaller claims alone
-            points = first + np.arange(len(masses) - band, len(masses))
-            tilted = masses[len(masses) - band :] * np.exp(np.minimum(rate * points - log_mean, 700))
-            of_band = fft.rfft(np.bincount(points % size, tilted, size))
-            rise, without = count.tilted_rise(log_mean, transform, -of_band), transform - of_band
-            plain = self._spectrum - count.tilted_pgf(log_mean, without)
-            self._spectrum = np.where(np.abs(rise) < 0.5, -rise * self._spectrum, plain)
-        self._log_scale = float(count.log_pgf(np.array(log_mean)))
-        self.claims = float(np.exp(log_mean + count.log_slope(np.array(log_mean)) - self._log_scale))
-        # Each claim passes on the rounding of its own transform, and of a survival function near 1 from `origin` on.
-        self._rounding = EPSILON * (
-            2 * math.log2(size) + self.claims * (4 * moved + abs(np.expm1(rate * origin - log_mean)))
+    def __init__(self, count: Count, masses: Floats, first: int, size: int, rate: float) -> None:
+        self.count, self._masses, self._first, self._size, self._rate = count, masses, first, size, rate
+        folded = np.zeros(size)
+        self.log_mean, self.moved = sums.tilt_and_fold(masses, first, rate, folded) if masses.any() else (-1e4, 0.0)
+        self.transform = fft.rfft(folded)
+        self.transform -= self.transform[0]
+        """Less 1."""
+        self.log_scale = float(count.log_pgf(np.array(self.log_mean)))
+        self.claims = float(np.exp(self.log_mean + count.log_slope(np.array(self.log_mean)) - self.log_scale))
+
+    def total(self, less: Complexes | float = 0.0) -> Complexes:
+        return self.count.tilted_pgf(self.log_mean, self.transform - less)
+
+    def of_last(self, band: int) -> Complexes:
+        """The share of the transform that the last masses have."""
+        points = self._first + np.arange(len(self._masses) - band, len(self._masses))
+        factors = np.exp(np.minimum(self._rate * points - self.log_mean, 700))
+        return fft.rfft(
+            np.bincount(points % self._size, self._masses[len(self._masses) - band :] * factors, self._size)
+        )
+
+
+class Spectrum:
+    """A tilted transform, and what can be read off it."""
+
+    def __init__(self, values: Complexes, size: int, rate: float, log_scale: float, rounding: float) -> None:
+        self._spectrum, self._size, self._rate, self._log_scale, self._rounding = (
+            values,
+            size,
+            rate,
+            log_scale,
+            rounding,
         )
         self._sequences: list[tuple[Floats, float]] = []
 
@@ -69,21 +83,48 @@ class _Part:
         return np.asarray(self._rounding * self._sequence(what)[1] * scale)
 
 
-class Convolution:
-    """`masses` start at the point `first` of a lattice whose step is the plan's, halved so many times."""
+def _summed(parts: Iterable[Tilted], band: int | None, size: int, rate: float, origin: float) -> tuple[Spectrum, float]:
+    """With the expected number of claims. Given a band, only the totals with a claim among those last masses."""
+    whole = without = np.ones(1, dtype=np.complex128)
+    log_rise, log_scale, claims, rounding = 0j, 0.0, 0.0, 0.0
+    for part in parts:
+        whole, log_scale, claims = whole * part.total(), log_scale + part.log_scale, claims + part.claims
+        # Each claim passes on the rounding of its own transform, and of a survival function near 1 from `origin` on.
+        rounding += 2 + part.claims * (4 * part.moved + abs(np.expm1(min(rate * origin - part.log_mean, 700))))
+        if band is not None:
+            of_band = part.of_last(band)
+            log_rise += special.log1p(part.count.tilted_rise(part.log_mean, part.transform, -of_band))
+            without = without * part.total(of_band)
+    if band is not None:
+        whole = np.where(np.abs(log_rise) < 0.5, -special.expm1(log_rise) * whole, whole - without)
+    return Spectrum(np.asarray(whole), size, rate, log_scale, EPSILON * (2 * math.log2(size) + rounding)), claims
 
-    def __init__(self, count: Count, masses: Floats, first: int, plan: Plan, halvings: int = 0) -> None:
+
+class Convolution:
+    """Each part's masses start at the point `first` of a lattice whose step is the plan's, halved so many times.
+
+    They are asked for one part at a time, so that a thousand lines need no more memory than one.
+    """
+
+    def __init__(
+        self, counts: Sequence[Count], masses_of: Callable[[int], Floats], first: int, plan: Plan, halvings: int = 0
+    ) -> None:
         self.halvings, self.step, self.size = halvings, plan.step / 2**halvings, plan.size * 2**halvings
-        self._parts = []
-        for window in plan.windows:
-            start, end = (int(min(max(x / self.step - first, 0), len(masses))) for x in (window.low, window.high))
-            start = start if window.low else 0
-            if masses[start:end].any():
-                size, rate = window.size * 2**halvings, window.tilt * self.step
-                origin = plan.origin / self.step if rate < 0 else 0.0
-                self._parts.append(_Part(count, masses[:end], first, end - start, size, rate, origin))
-        self.claims = max((part.claims for part in self._parts), default=0.0)
+        self._parts, self.claims = list[Spectrum](), 0.0
         """Their expected number under the tilt."""
+        first_masses = masses_of(0)
+        for window in plan.windows:
+            start, end = (int(min(max(x / self.step - first, 0), len(first_masses))) for x in (window.low, window.high))
+            start, size, rate = start if window.low else 0, window.size * 2**halvings, window.tilt * self.step
+            if len(counts) > 1 or first_masses[start:end].any():
+                masses = (masses_of(part) if part else first_masses for part in range(len(counts)))
+                parts = (
+                    Tilted(count, each[:end], first, size, rate) for count, each in zip(counts, masses, strict=True)
+                )
+                origin = plan.origin / self.step if rate < 0 else 0.0
+                spectrum, claims = _summed(parts, end - start if start else None, size, rate, origin)
+                self._parts.append(spectrum)
+                self.claims = max(self.claims, claims)
 
     def read(self, what: int, stencils: tuple[Floats, ...], x: Floats) -> Floats:
         positions = x / self.step

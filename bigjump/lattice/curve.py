@@ -8,7 +8,7 @@ import numpy as np
 from bigjump.distributions.payout import Payout
 from bigjump.lattice.asking import ask
 from bigjump.lattice.units import whole_units
-from bigjump.models.random_sum import RandomSum
+from bigjump.models.random_sum import Total
 from bigjump.models.target import Figures, Question, mapped
 from bigjump.schema.outcomes import UNDERFLOW
 from bigjump.schema.result import CurvePoint
@@ -22,7 +22,7 @@ _LOOSEST = 0.01
 
 
 def exceedance_curve(
-    total: RandomSum, payout: Payout, questions: Sequence[Question], error: float | None, seconds: float
+    total: Total, payout: Payout, questions: Sequence[Question], error: float | None, seconds: float
 ) -> tuple[CurvePoint, ...]:
     """Of what is paid on the total. A point at which the lattice finds no digit is left out."""
     deadline = time.thread_time() + seconds
@@ -52,7 +52,7 @@ def exceedance_curve(
     thresholds = np.unique(np.append(whole_units(np.geomspace(start, end, _POINTS)[:-1], 1.0), end)).tolist()
     found = tails([payout.threshold_for(threshold) for threshold in thresholds], error or _LOOSEST)
 
-    points, ceiling = [], total.count.any_claim_exceeds(1)
+    points, ceiling = [], total.any_claim
     for threshold, (estimate, low, high) in zip(thresholds, found, strict=True):
         if low > 0 or low == high:
             ceiling = min(estimate, ceiling)  # rounding must not make the curve rise

@@ -2,14 +2,15 @@
 
 import math
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 from scipy import fft
 
 from bigjump.core.arrays import EPSILON, Floats
 from bigjump.lattice.bands import Band, split_by_largest
+from bigjump.lattice.book import Book
 from bigjump.lattice.bounds import BOTH_WAYS, Bound, Bounds
-from bigjump.lattice.claims import Claims
 from bigjump.models.random_sum import TIE
 
 MARGIN = 11
@@ -75,31 +76,31 @@ class Plan:
 
 
 class Planner:
-    def __init__(self, claims: Claims, wish: Wish) -> None:
-        self._claims, self._count, self._wish = claims, claims.total.count, wish
-        tilts, cap = BOTH_WAYS / wish.focus, min(wish.focus, claims.end)
-        log_means = claims.log_moments(tilts, cap)
-        self._bounds = Bounds(wish.focus, tilts, self._count.log_pgf(log_means) - tilts * wish.focus)
+    def __init__(self, book: Book, wish: Wish) -> None:
+        self._book, self._expected, self._wish = book, book.total.expected, wish
+        tilts, cap = BOTH_WAYS / wish.focus, min(wish.focus, book.end)
+        log_means = book.log_moments(tilts, cap)
+        self._bounds = Bounds(wish.focus, tilts, book.cumulants(log_means) - tilts * wish.focus)
         self._usual_cap = self._sure_cap = cap
         self._depth = math.inf
-        if self._count.expected() > 1:
-            self._lower_caps(tilts[tilts < 0], log_means[tilts < 0])
+        if self._expected > 1:
+            self._lower_caps(tilts[tilts < 0], [each[tilts < 0] for each in log_means])
         if self._sure_cap < 0.9 * cap:
             self._bounds = Bounds(wish.focus, tilts, self._bounds_at(tilts, self._sure_cap))
 
     def _bounds_at(self, tilts: Floats, cap: float) -> Floats:
-        return self._count.log_pgf(self._claims.log_moments(tilts, cap)) - tilts * self._wish.focus
+        return self._book.cumulants(self._book.log_moments(tilts, cap)) - tilts * self._wish.focus
 
-    def _lower_caps(self, tilts: Floats, log_means: Floats) -> None:
+    def _lower_caps(self, tilts: Floats, log_means: list[Floats]) -> None:
         """A claim can be held at the focus less what the others add: usually, and but for a chance of exp(-depth)."""
-        wish, expected = self._wish, self._count.expected()
-        others = self._count.log_slope(log_means) - math.log(expected)
+        wish, book, expected = self._wish, self._book, self._expected
+        others = (book.log_slopes(log_means) - [[math.log(count.expected())] for count in book.counts]).max(axis=0)
         # No lower than this, so that holding the other claims too leaves their bound as it is.
-        least = (log_means - 3 - math.log1p(expected)) / tilts
+        least = (reduce(np.minimum, log_means) - 3 - math.log1p(expected)) / tilts
         rarity = wish.reserve - self._bounds.best(lower=True) if wish.lower else 0
         usual = float(np.maximum(wish.focus - (others + 1 + rarity) / tilts, least).min())
         if usual < self._usual_cap:
-            held = expected * self._claims.rough_tail(usual)
+            held = sum(claims.total.expected * claims.rough_tail(usual) for claims in book.parts)
             depth = 5 - math.log(wish.error) + math.log1p(held) + rarity
             sure = float(np.maximum(wish.focus - (others + depth) / tilts, least).min())
             self._usual_cap = usual
@@ -119,15 +120,15 @@ class Planner:
 
     def plan(self, step: float, margin: int, least_size: int = 1) -> Plan:
         """The shortest windows with the digits wished for. The step may be halved to give them `least_size` points."""
-        wish, claims, expected = self._wish, self._claims, self._count.expected()
+        wish, book, expected = self._wish, self._book, self._expected
         cap = max(self._sure_cap + min(margin, 2) * step, self._usual_cap + margin * step)
         cap = math.ceil(cap / step) * step
         # A cap that rounding left just under the largest claim would add that sliver to every premium.
-        cap = claims.end if cap >= claims.end * (1 - TIE) else cap
+        cap = book.end if cap >= book.end * (1 - TIE) else cap
         whole = self._bounds.zoomed(lambda tilts: self._bounds_at(tilts, cap), wish.lower)
         bands = [Band(0.0, math.inf, whole)]
         if wish.in_bands and not wish.lower:
-            split = split_by_largest(claims, wish.focus, cap, claims.start, step)
+            split = split_by_largest(book, wish.focus, cap, book.start, step)
             bands = split if len(split) > 1 else bands
         best = max(band.bounds.best(wish.lower) for band in bands)
 
@@ -138,10 +139,11 @@ class Planner:
         if wish.shared:  # what wraps from above grows as the amount falls
             wrap -= min(self._bounds.steepest() * wish.focus, 24)
         left_out = [band.bounds.least() for band in bands if band.bounds.best(wish.lower) < wrap]
-        if held := expected * math.exp(1 - self._depth):
-            left_out.append(Bound(0.0, math.log(held * float(claims.total.claim.sf(cap)) + 1e-320)))
+        if doubt := math.exp(1 - self._depth):
+            held = sum(part.expected * float(part.claim.sf(cap)) for part in book.total.parts)
+            left_out.append(Bound(0.0, math.log(doubt * held + 1e-320)))
         bands = [band for band in bands if band.bounds.best(wish.lower) >= wrap]
-        least = claims.total.claim.support()[0]
+        least = book.total.parts[0].claim.support()[0] if len(book.parts) == 1 else 0.0
         origin = max(math.floor(least / step) - 1, 0) * step if wish.lower or least > cap / 2 else 0.0
         choices = [
             band.bounds.shortest_window(self._allowed(band.bounds, rounding, origin, cap), wrap, _LEAST_SIZE * step)
@@ -156,30 +158,33 @@ class Planner:
             windows.append(Window(band.low, band.high, tilt, size))
             left_out += [band.bounds.wrapped(witness, tilt, size * step) for witness in witnesses]
         floor = self._floor(windows[0].tilt if len(bands) == 1 and not bands[0].low else 0.0, cap, step)
-        error = claims.error(whole.least().tilt, cap)
+        error = max(claims.error(whole.least().tilt, cap) for claims in book.parts)
         return Plan(wish.focus, step, max(floor, origin), cap, origin, tuple(windows), tuple(left_out), error)
 
     def _allowed(self, bounds: Bounds, rounding: float, origin: float, cap: float) -> Floats | float:
         """The bound that each tilt may have. Negative ones get less: an sf near 1 hides the chance of small claims."""
         if not np.any((bounds.tilts < 0) & (bounds.values <= rounding)):
             return rounding
-        blur = bounds.tilts * origin - self._claims.log_moments(bounds.tilts, cap)
+        blur = bounds.tilts * origin - reduce(np.minimum, self._book.log_moments(bounds.tilts, cap))
         return rounding - np.where(bounds.tilts < 0, np.maximum(blur, 0), 0)
 
     def _floor(self, tilt: float, cap: float, step: float) -> float:
         """Dropping claims pays only if those that matter are all close to the cap."""
-        floor = self._claims.start
+        if len(self._book.parts) > 1:
+            return 0.0
+        [claims] = self._book.parts
+        floor = claims.start
         if tilt * cap > 4 * _NEGLIGIBLE:
-            log_mean = self._claims.log_moments(np.array([tilt]), cap)
-            others = float(self._count.mean_others(log_mean)[0])
+            log_mean = claims.log_moments(np.array([tilt]), cap)
+            others = float(claims.total.count.mean_others(log_mean)[0])
             floor = max(floor, (float(log_mean[0]) - _NEGLIGIBLE - math.log1p(others) - 10) / tilt)
         return (math.floor(min(floor, cap) / step) - 1) * step if floor > cap / 2 + step else 0.0
 
 
-def upper_quantile(claims: Claims, tail: float) -> float:
+def upper_quantile(book: Book, tail: float) -> float:
     """An amount that is at least the VaR, and not many times more."""
-    count = claims.total.count
-    cap, claim_tail = claims.amount_above(0.8 * tail / max(count.expected(), 1e-300))
+    share = 0.8 * tail / len(book.parts)
+    cap = max(claims.amount_above(share / max(claims.total.expected, 1e-300)) for claims in book.parts)
     tilts = 2.0 ** np.arange(-26, 44, 0.5) / cap
-    rest = max(tail - count.any_claim_exceeds(claim_tail), 0.1 * tail)
-    return float(((count.log_pgf(claims.log_moments(tilts, cap)) - math.log(rest) + 0.5) / tilts).min())
+    rest = max(tail - book.total.any_claim_exceeds([cap])[0], 0.1 * tail)
+    return float(((book.cumulants(book.log_moments(tilts, cap)) - math.log(rest) + 0.5) / tilts).min())

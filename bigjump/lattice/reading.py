@@ -10,7 +10,7 @@ from bigjump.formulas import ROUNDING
 from bigjump.lattice.convolution import PREMIUM, SECOND, TAIL
 from bigjump.lattice.sheets import Sheet
 from bigjump.lattice.units import whole_units
-from bigjump.models.random_sum import TIE, RandomSum
+from bigjump.models.random_sum import TIE, Total
 
 ESTIMATE, LOW, HIGH, STUCK, AMOUNT, AMOUNT_HIGH, TAIL_THERE, TAIL_ERROR, DENSITY = range(9)
 """The rows of a table of findings, which has a column for each question.
@@ -48,34 +48,38 @@ def relative_errors(found: Floats) -> Floats:
     return np.where(errors >= 0, errors, np.inf)
 
 
-def _not_on_sheet(total: RandomSum, sheet: Sheet, order: int, x: Floats) -> tuple[Floats | float, Floats | float]:
+def _not_on_sheet(total: Total, sheet: Sheet, order: int, x: Floats) -> tuple[Floats | float, Floats | float]:
     """The part of a premium that has a closed form, and its error.
 
     Under a positive tilt it is what holding the claims at the cap took off. Any total with such a claim is above x.
     """
-    outline, expected, share = total.outline, total.count.expected(), 1e-12 + 2 * total.count_error
-    cap = 0.0 if sheet.tilt < 0 else sheet.cap
-    excess = expected * float(outline.stop_loss(np.array(cap)))
-    doubt = expected * outline.doubt(cap, PREMIUM) + share * excess
+    cap, share = 0.0 if sheet.tilt < 0 else sheet.cap, 1e-12 + 2 * total.count_doubt
+    excesses = [part.expected * float(part.outline.stop_loss(np.array(cap))) for part in total.parts]
+    excess = sum(excesses)
+    doubt = sum(part.expected * part.outline.doubt(cap, PREMIUM) for part in total.parts) + share * excess
     if order == PREMIUM:
         return excess - x if sheet.tilt < 0 else excess, doubt
     if sheet.tilt < 0:
         variance, error = total.variance
         return (variance + (excess - x) ** 2) / 2, error + share * variance + doubt * (np.abs(excess - x) + doubt)
-    others = float(total.count.mean_others(np.zeros(1))[0]) * (outline.mean - excess / expected / 2)
-    own = expected * outline.second_stop_loss(cap)
-    errors = expected * outline.doubt(cap, SECOND) + share * own + doubt * (np.abs(cap - x) + 2 * others)
-    return own + excess * (cap - x + others), errors
+    own, others, error = 0.0, [], 0.0
+    for part, its in zip(total.parts, excesses, strict=True):
+        # What a held claim's excess is added to: the other claims, with half of their own excesses.
+        alike = float(part.count.mean_others(np.zeros(1))[0]) * (part.mean - its / 2) / part.expected
+        others.append(alike + (total.mean - part.mean) - (excess - its) / 2)
+        own += part.expected * part.outline.second_stop_loss(cap) + its * others[-1]
+        error += part.expected * part.outline.doubt(cap, SECOND)
+    return own + excess * (cap - x), error + share * own + doubt * (np.abs(cap - x) + 2 * max(others))
 
 
-def _premiums(total: RandomSum, sheet: Sheet, order: int, x: Floats) -> tuple[Floats, Floats, Floats]:
+def _premiums(total: Total, sheet: Sheet, order: int, x: Floats) -> tuple[Floats, Floats, Floats]:
     """The first or second stop-loss, its error, and the part of that which is stuck."""
     values, errors, stuck, _ = sheet.read(order, x)
     known, error = _not_on_sheet(total, sheet, order, x)
     return values + known, errors + error, stuck + error
 
 
-def _at_thresholds(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
+def _at_thresholds(total: Total, sheet: Sheet, questions: Questions) -> Floats:
     x, found = questions.thresholds, np.empty((DENSITY + 1, len(questions.thresholds)))
     values, errors, stuck, found[DENSITY] = sheet.read(TAIL, x)
     if sheet.tilt < 0:
@@ -103,6 +107,8 @@ def _smooth_roots(sheet: Sheet, targets: Floats, ends: Floats, misses: Floats, e
         again = np.where((up == went_up) & (step > 0), 0.5, 1)
         low, above = np.where(up, x, low), np.where(up, miss, above * again)
         high, below, went_up = np.where(up, high, x), np.where(up, below * again, miss), up
+    # A bracket that closes on a jump closes on the edge of a tie, where either side's tail might be read.
+    x = np.where((high - low <= 8 * TIE * high) & (np.abs(miss) > enough), high * (1 + TIE), x)
     return np.asarray(np.where(ends[0] >= ends[1] * _BESIDE_A_JUMP, ends[1], x))
 
 
@@ -148,7 +154,7 @@ def _stepped_quantiles(sheet: Sheet, targets: Floats, found: Floats) -> None:
     found[: HIGH + 1] = whole_units(above.ravel(), sheet.step).reshape(3, -1)
 
 
-def _at_levels(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
+def _at_levels(total: Total, sheet: Sheet, questions: Questions) -> Floats:
     found, targets = nothing_found(len(questions.tails)), -questions.levels if sheet.tilt < 0 else questions.tails
     scan = sheet.low + (sheet.high - sheet.low) * _SCAN
     if len(jumps := sheet.jumps[(sheet.jumps > sheet.low) & (sheet.jumps < sheet.high)]):
@@ -195,7 +201,7 @@ def _at_levels(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
     return found
 
 
-def read_off(total: RandomSum, sheet: Sheet, questions: Questions) -> Floats:
+def read_off(total: Total, sheet: Sheet, questions: Questions) -> Floats:
     """A table of findings. A question that is out of the sheet's range gets no estimate."""
     found = nothing_found(len(questions.thresholds))
     if (chosen := (questions.thresholds >= sheet.low) & (questions.thresholds <= sheet.high)).any():

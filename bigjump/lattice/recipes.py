@@ -7,7 +7,7 @@ from bigjump.core.arrays import EPSILON
 from bigjump.distributions.payout import Slice
 from bigjump.lattice.asking import ask
 from bigjump.lattice.records import Reading
-from bigjump.models.random_sum import RandomSum
+from bigjump.models.random_sum import Total
 from bigjump.models.target import Figures, Moment, Question, Recipe, Target, mapped
 
 _KINDS = ("stop_loss", "second_stop_loss")
@@ -73,7 +73,7 @@ def _to_better(recipe: Recipe, readings: _Readings, error: float) -> dict[Questi
     }
 
 
-def _read_premiums(total: RandomSum, recipe: Recipe, error: float, deadline: float) -> dict[Question, Reading]:
+def _read_premiums(total: Total, recipe: Recipe, error: float, deadline: float) -> dict[Question, Reading]:
     """All roughly at first, and then again those that the recipe leans on."""
     slices = [(piece, moment.power) for moment in recipe.moments for piece in moment.payout.slices]
     total = total.same_below(top) if math.isfinite(top := max(piece.end for piece, _ in slices)) else total

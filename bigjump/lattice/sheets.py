@@ -2,18 +2,19 @@
 
 import math
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bigjump.core.arrays import EPSILON, TINY, Floats
+from bigjump.lattice.book import Book
 from bigjump.lattice.bounds import Bound
 from bigjump.lattice.claims import Claims, lattice_masses, lattice_tails, survival
-from bigjump.lattice.combs import Layers
 from bigjump.lattice.convolution import TAIL, Convolution
 from bigjump.lattice.corners import Corners
 from bigjump.lattice.kernels.claims import Shape
-from bigjump.lattice.kernels.stencils import SMOOTH, STEPPED
+from bigjump.lattice.kernels.stencils import REACH, SMOOTH, STEPPED
 from bigjump.lattice.planning import Plan
 from bigjump.models.random_sum import TIE
 
@@ -75,24 +76,32 @@ class BoundSheet(Sheet):
 
 
 class _PlannedSheet(Sheet):
-    def __init__(self, claims: Claims, plan: Plan, lattice: Convolution) -> None:
-        self._claims, self._plan, self.lattice = claims, plan, lattice
+    def __init__(self, book: Book, plan: Plan, lattice: Convolution) -> None:
+        self._book, self._plan, self.lattice = book, plan, lattice
         self.tilt = min(window.tilt for window in plan.windows)
         self.cap, self.step, self.size = plan.cap, lattice.step, lattice.size
         self._window = max(window.size for window in plan.windows) * plan.step
 
     def _stuck(self, what: int, x: Floats, values: Floats, slopes: Floats, least: float) -> Floats:
         """Rounding, wrap-around, and the error of the claim's law itself, which is relatively `least` or more."""
-        plan, total = self._plan, self._claims.total
+        plan, total = self._plan, self._book.total
         wrapped = sum(bound.at(x) for bound in plan.left_out) * (self._window + 1 / abs(self.tilt)) ** what
-        shift = plan.claim_error + total.count_error + _CLAIM_ERROR + EPSILON * abs(math.log(plan.focus)) / 2
+        shift = plan.claim_error + total.count_doubt + _CLAIM_ERROR + EPSILON * abs(math.log(plan.focus)) / 2
         # The scale that undoes the tilt is the exponential of a difference of two large numbers.
         of_scale = 3 * EPSILON * (self.lattice.claims + max(abs(window.tilt) for window in plan.windows) * x)
-        of_law = (
-            (least + shift + of_scale) * np.abs(values) + shift * x * np.abs(slopes) + TINY * total.count.expected()
-        )
-        of_table = total.count.expected() * total.claim.doubt(x) if what == TAIL else 0.0
+        of_law = (least + shift + of_scale) * np.abs(values) + shift * x * np.abs(slopes) + TINY * total.expected
+        of_table = total.tail_doubt(x) if what == TAIL else 0.0
         return self.lattice.rounding(what, x) + wrapped + of_law + of_table
+
+
+def stepped_masses(claims: Claims, plan: Plan) -> Floats:
+    """From the floor to the cap."""
+    first, last = round(plan.floor / plan.step), round(plan.cap / plan.step)
+    values, chances = claims.atoms_below(plan.cap - plan.step / 2)
+    points = np.round(values / plan.step).astype(np.int64) - first
+    masses = np.bincount(points[points >= 0], chances[points >= 0], last - first + 1).astype(np.float64)
+    masses[-1] = claims.total.claim.sf(plan.cap - plan.step / 2)
+    return masses
 
 
 class SteppedSheet(_PlannedSheet):
@@ -100,13 +109,11 @@ class SteppedSheet(_PlannedSheet):
 
     is_stepped = True
 
-    def __init__(self, claims: Claims, plan: Plan) -> None:
-        first, last = round(plan.floor / plan.step), round(plan.cap / plan.step)
-        values, chances = claims.atoms_below(plan.cap - plan.step / 2)
-        points = np.round(values / plan.step).astype(np.int64) - first
-        masses = np.bincount(points[points >= 0], chances[points >= 0], last - first + 1).astype(np.float64)
-        masses[-1] = claims.total.claim.sf(plan.cap - plan.step / 2)
-        super().__init__(claims, plan, Convolution(claims.total.count, masses, first, plan))
+    def __init__(self, book: Book, plan: Plan) -> None:
+        first = round(plan.floor / plan.step)
+        super().__init__(
+            book, plan, Convolution(book.counts, lambda part: stepped_masses(book.parts[part], plan), first, plan)
+        )
         self.low, self.high = max(plan.focus - self._window, 0.0), plan.focus + plan.step * 0.4999999
 
     def values(self, what: int, x: Floats) -> Floats:
@@ -122,46 +129,50 @@ class SteppedSheet(_PlannedSheet):
 class _Lattice(Convolution):
     """The total of all or part of the claims, on one lattice of a plan's series."""
 
-    def __init__(self, claims: Claims, shape: Shape, corners: Corners | None, plan: Plan, halvings: int) -> None:
-        step = plan.step / 2**halvings
-        tails = lattice_tails(shape, plan.floor, plan.cap, step)
-        masses, first = lattice_masses(shape, plan.floor, step, tails)
-        super().__init__(claims.total.count, masses, first, plan, halvings)
-        self._corners = corners
-        self._rest = corners.rest_on_lattice(shape, step, tails) if corners else np.empty(0)
+    def __init__(self, book: Book, shapes: Sequence[Shape], corners: Corners | None, plan: Plan, halvings: int) -> None:
+        step, self._corners, self._rests = plan.step / 2**halvings, corners, dict[int, Floats]()
+
+        def masses_of(part: int) -> Floats:
+            tails = lattice_tails(shapes[part], plan.floor, plan.cap, step)
+            if corners:
+                self._rests[part] = corners.rest_on_lattice(part, shapes[part], step, tails)
+            return lattice_masses(shapes[part], plan.floor, tails)
+
+        super().__init__(book.counts, masses_of, round(plan.floor / step) - REACH, plan, halvings)
 
     def smooth_part(self, what: int, x: Floats) -> Floats:
         values = self.read(what, SMOOTH, x)
-        return values - self._corners.on_lattice(what, x, self.step, self._rest) if self._corners else values
+        return (
+            values - self._corners.on_lattice(what, x, self.step, list(self._rests.values()))
+            if self._corners
+            else values
+        )
 
 
 class SmoothSheet(_PlannedSheet):
     """A lattice whose error is judged by the one before it, which has twice the step."""
 
-    def __init__(
-        self, claims: Claims, layers: Layers | None, corners: Corners | None, plan: Plan, before: _Lattice | None = None
-    ) -> None:
-        self._layers, self._corners = layers, corners
-        self._coarse = coarse = before or _Lattice(claims, claims.shape, corners, plan, 0)
-        self._fine = _Lattice(claims, claims.shape, corners, plan, coarse.halvings + 1)
-        super().__init__(claims, plan, self._fine)
+    def __init__(self, book: Book, corners: Corners | None, plan: Plan, before: _Lattice | None = None) -> None:
+        self._corners, shapes, layers = corners, [claims.shape for claims in book.parts], book.layers or []
+        self._coarse = coarse = before or _Lattice(book, shapes, corners, plan, 0)
+        self._fine = _Lattice(book, shapes, corners, plan, coarse.halvings + 1)
+        super().__init__(book, plan, self._fine)
         self.low, self.high = max(plan.focus - self._window, 8 * self.step), plan.focus + 2 * plan.step
         self.jumps = corners.sums if corners else self.jumps
 
         # Each claim that is spread over the lattice wears a comb down a little, so many claims hide a wider one.
-        self._comb_period = min(
-            self.step * max(4, 2.7 * coarse.claims ** (1 / 8)), layers.longest_period if layers else 0
-        )
+        longest = max((each.longest_period for each in layers), default=0)
+        self._comb_period = min(self.step * max(4, 2.7 * coarse.claims ** (1 / 8)), longest)
         self._comb = None
-        if layers and not layers.any_spread:
+        if layers and not any(each.any_spread for each in layers):
             self._comb = coarse
-        elif layers and self._comb_period > 0:
-            damped = layers.damped(2 * math.pi / self._comb_period)
-            if survival(damped, np.array([plan.floor]))[0] > 1e-280:
-                self._comb = _Lattice(claims, damped, corners, plan, coarse.halvings)
+        elif self._comb_period > 0:
+            damped = [each.damped(2 * math.pi / self._comb_period) for each in layers]
+            if any(survival(shape, np.array([plan.floor]))[0] > 1e-280 for shape in damped):
+                self._comb = _Lattice(book, damped, corners, plan, coarse.halvings)
 
     def finer(self) -> "SmoothSheet":
-        return SmoothSheet(self._claims, self._layers, self._corners, self._plan, self._fine)
+        return SmoothSheet(self._book, self._corners, self._plan, self._fine)
 
     def _exact_part(self, what: int, x: Floats) -> Floats | float:
         return self._corners.exactly(what, x) if self._corners else 0.0

@@ -10,14 +10,14 @@ import numpy as np
 from bigjump.core.arrays import Floats
 from bigjump.distributions.outline import reach
 from bigjump.lattice import reading
-from bigjump.lattice.claims import Claims, is_long_list
-from bigjump.lattice.combs import Layers, can_comb
+from bigjump.lattice.book import Book
+from bigjump.lattice.claims import is_long_list
 from bigjump.lattice.planning import Wish, upper_quantile
 from bigjump.lattice.reading import AMOUNT, AMOUNT_HIGH, HIGH, STUCK, Questions
 from bigjump.lattice.records import Limit, Reading
 from bigjump.lattice.series import sheets
 from bigjump.lattice.sheets import Sheet, SmoothSheet
-from bigjump.models.random_sum import RandomSum
+from bigjump.models.random_sum import Total
 from bigjump.models.target import ORDERS, Question
 
 MAX_POINTS = 1 << 22
@@ -41,7 +41,7 @@ class Solver:
 
     def __init__(
         self,
-        total: RandomSum,
+        total: Total,
         questions: Sequence[Question],
         error: float,
         seconds: float,
@@ -51,13 +51,13 @@ class Solver:
         points = points or MAX_POINTS
         self._total, self._error, self._seconds = total, error, seconds
         self._aim = min(error, max(aim, error / 30 * is_long_list(total)))
-        self._most_points = int(min(points, max(seconds * _POINTS_A_SECOND, 1 << 16)))
+        self._most_points = int(min(points, max(seconds * _POINTS_A_SECOND / len(total.parts), 1 << 16)))
         self._limit: Limit = "memory" if self._most_points == points else "time"
         orders = np.array([ORDERS.get(question.kind, 0) for question in questions])
         self._questions = Questions(orders, *np.array([question[1:] for question in questions]).T.copy())
         self._best, self._sheets = reading.nothing_found(len(questions)), np.zeros((2, len(questions)))
         self._errors, self._pending = np.full(len(questions), np.inf), np.arange(len(questions))
-        self._prepared: tuple[Claims, Layers | None] | None = None
+        self._prepared: Book | None = None
         self._least_size = 0
         """What the last series for a long list of claims was found to need."""
         self.work = 0
@@ -67,11 +67,10 @@ class Solver:
     def finished(self) -> bool:
         return not len(self._pending)
 
-    def _claims(self, amount: float, headroom: float = 2.5) -> tuple[Claims, Layers | None]:
+    def _book(self, amount: float, headroom: float = 2.5) -> Book:
         """The claims, outlined far enough for a lattice at this amount."""
-        if self._prepared is None or self._prepared[0].outline.top < 2.2 * amount:
-            claims = Claims(self._total, math.inf if self._questions.orders.any() else headroom * amount)
-            self._prepared = claims, Layers(claims) if can_comb(claims) else None
+        if self._prepared is None or self._prepared.top < 2.2 * amount:
+            self._prepared = Book(self._total, math.inf if self._questions.orders.any() else headroom * amount)
         return self._prepared
 
     def _rarest(self) -> tuple[int, float]:
@@ -84,9 +83,10 @@ class Solver:
         known = float(self._best[AMOUNT_HIGH, chosen])
         if math.isfinite(self._errors[chosen]):
             return chosen, known
-        tail, expected = float(self._questions.tails[chosen]), self._total.count.expected()
-        claims, _ = self._claims(reach(self._total.claim, 0.8 * tail / expected), 16 * (1 + expected))
-        return chosen, min(upper_quantile(claims, tail), known)
+        tail, expected = float(self._questions.tails[chosen]), self._total.expected
+        parts = self._total.parts
+        largest = max(reach(part.claim, 0.8 * tail / len(parts) / part.expected) for part in parts)
+        return chosen, min(upper_quantile(self._book(largest, 16 * (1 + expected)), tail), known)
 
     def _read(self, sheet: Sheet, chosen: int) -> Floats:
         """Keep what the sheet does better, and return what it says of the chosen question."""
@@ -98,15 +98,14 @@ class Solver:
         improved = self._pending[better]
         self._best[:, improved], self._errors[improved] = found[:, better], errors[better]
         self._sheets[:, improved] = np.array([[sheet.step], [sheet.size]])
-        self.work += sheet.size
+        self.work += sheet.size * len(self._total.parts)
         return np.append(found[:, self._pending.searchsorted(chosen)], errors[self._pending.searchsorted(chosen)])
 
     def _refine(self, chosen: int, wish: Wish, deadline: float, trace: list[Floats]) -> Wish | Limit | None:
         """None if the question is answered. Otherwise what stopped the refining, or a wish that may do better."""
         at_level, started = self._questions.tails[chosen] > 0, time.thread_time()
         least_size, before = max(256 if len(self._pending) < 8 else 2048, self._least_size), math.inf
-        claims, layers = self._claims(wish.focus)
-        for sheet in sheets(claims, layers, wish, least_size, self._most_points):
+        for sheet in sheets(self._book(wish.focus), wish, least_size, self._most_points):
             found = self._read(sheet, chosen)
             trace.append(np.append(sheet.size, found[: HIGH + 1]))
             error, stuck, can_refine = found[-1], found[STUCK], isinstance(sheet, SmoothSheet)

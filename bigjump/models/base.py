@@ -4,8 +4,10 @@ from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
 
 from bigjump.core.fields import Part
+from bigjump.distributions.counts.base import Count
+from bigjump.distributions.law import Law
 from bigjump.distributions.payout import IDENTITY, Payout
-from bigjump.models.random_sum import RandomSum
+from bigjump.models.random_sum import Total
 
 
 class BaseModel(Part, ABC):
@@ -14,7 +16,7 @@ class BaseModel(Part, ABC):
     kind: str
 
     @abstractmethod
-    def as_sum(self) -> RandomSum:
+    def as_sum(self) -> Total:
         """The sum of independent positive terms: how many, and how large."""
 
     @abstractmethod
@@ -22,13 +24,25 @@ class BaseModel(Part, ABC):
         """That of the sum. Its mean is finite if this is above 1, and its variance if this is above 2."""
 
     @cached_property
-    def total(self) -> RandomSum:
+    def total(self) -> Total:
         return sum_of(self)
+
+    @cached_property
+    def largest_claim(self) -> Total:
+        return self.total.largest
+
+    def expected_claims(self) -> float:
+        return self.total.expected
 
     @cached_property
     def on_total(self) -> Payout:
         """From the sum to S."""
         return IDENTITY
+
+    def terms(self) -> tuple[Count, Law]:
+        """The sum's count and claim, under the name that release 0.1 gave them."""
+        [part] = self.total.parts
+        return part.count, part.claim
 
     def cautions(self) -> dict[str, str]:
         """By code, what every result must say of how the model was read."""
@@ -36,6 +50,6 @@ class BaseModel(Part, ABC):
 
 
 @lru_cache(maxsize=8)
-def sum_of(model: BaseModel) -> RandomSum:
+def sum_of(model: BaseModel) -> Total:
     """Cached, so that jobs with one model share what has been worked out of its claim."""
     return model.as_sum()

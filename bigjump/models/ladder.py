@@ -9,7 +9,7 @@ from pydantic import Field, model_validator
 from bigjump.core.arrays import Floats
 from bigjump.core.fields import NUMBER, Scale, refusal
 from bigjump.distributions.composite import Severity
-from bigjump.distributions.counts.classical import BinomialCount, NegativeBinomialCount
+from bigjump.distributions.counts.classical import NegativeBinomialCount
 from bigjump.distributions.derived import positive_part
 from bigjump.distributions.frequency import check_expected_count
 from bigjump.distributions.law import Law
@@ -35,7 +35,12 @@ class _LadderHeight(Law):
         return self._outline.stop_loss(x) / self._outline.mean
 
     def doubt(self, x: Floats) -> Floats | float:
-        return np.where(x > 0, min(2 * self._outline.rest_doubt(0.0, 1) / self._outline.mean, 1.0), 0.0)
+        """The part of the mean that lies beyond the floats is in both terms of the ratio."""
+        outline = self._outline
+        if not (doubt := min(outline.rest_doubt(0.0, 1) / outline.mean, 1.0)):
+            return 0.0
+        tails, rest = self.sf(x), outline.rest(0.0, 1, self._claim.tail_index()) / outline.mean
+        return np.where(x > 0, np.minimum(doubt * (tails + np.minimum(tails, rest) / rest), 1), 0.0)
 
     def support(self) -> tuple[float, float]:
         return 0.0, self._claim.support()[1]
@@ -105,8 +110,7 @@ class Queue(BaseModel):
 
     @cached_property
     def _service(self) -> RandomSum:
-        chance, time = positive_part(self.service_time.paid())
-        return RandomSum(BinomialCount(1, chance), time)
+        return RandomSum.once(self.service_time.paid())
 
     def utilisation(self) -> float:
         """The share of the time that the server is busy."""

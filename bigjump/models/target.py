@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from bigjump.distributions.payout import IDENTITY, Payout
 from bigjump.models.base import BaseModel
-from bigjump.models.random_sum import TIE, RandomSum
+from bigjump.models.random_sum import TIE, Total
 
 ORDERS = {"stop_loss": 1, "tvar": 1, "second_stop_loss": 2, "standard_deviation": 2}
 """The moment of the sum that each kind of question needs, if any. The second stop-loss is E[max(T - x, 0)²] / 2."""
@@ -76,10 +76,11 @@ class Target:
     outward: Payout = IDENTITY
     recipe_at: Callable[[float], Recipe] | None = None
     of_largest: bool = False
+    allocate: bool = False
 
     @property
-    def total(self) -> RandomSum:
-        return self.model.total.largest if self.of_largest else self.model.total
+    def total(self) -> Total:
+        return self.model.largest_claim if self.of_largest else self.model.total
 
     @property
     def payout(self) -> Payout:

@@ -35,7 +35,8 @@ class Problem:
     @classmethod
     def of(cls, request: Request, index: int) -> "Problem":
         target = request.targets[index]
-        return cls(request, request.measures[index], target, target.question, target.total, _claim_of(target.total))
+        [total] = target.total.parts
+        return cls(request, request.measures[index], target, target.question, total, _claim_of(total))
 
     @property
     def count(self) -> Count:

@@ -121,7 +121,7 @@ class Request(Part):
         return self.method in ("auto", "lattice") and not self.batches
 
     def can_sample(self) -> bool:
-        return self.model.total.count.expected() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
+        return self.model.expected_claims() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
 
     def completed(self) -> Self:
         """This request with its seed and its budget filled in, so that it always gives the same result."""

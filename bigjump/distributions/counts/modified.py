@@ -68,7 +68,8 @@ class ZeroModified(Count):
         return float(np.exp(math.log(self.lift) + self.base.log_pgf(at) - self.log_pgf(at)))
 
     def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
-        return 1 + self._of_base(log_m) * self.base.tilted_rise(log_m, np.zeros(1, dtype=np.complex128), w)
+        rise = self.base.tilted_rise(log_m, np.zeros(1, dtype=np.complex128), w)
+        return (1 + self._of_base(log_m) * rise) + 1e-100j  # never 0, so that it can be divided by
 
     def tilted_rise(self, log_m: float, w: Complexes, d: Complexes) -> Complexes:
         rise = self.base.tilted_pgf(log_m, w) * self.base.tilted_rise(log_m, w, d)
