@@ -3,9 +3,9 @@
 from abc import abstractmethod
 from fractions import Fraction
 from functools import cached_property
-from typing import Annotated, Self
+from typing import Annotated, Any, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from bigjump.core.fields import NUMBER, check_share, refusal
 from bigjump.distributions.payout import IDENTITY, NOTHING, Payout, as_written
@@ -15,10 +15,19 @@ from bigjump.models.base import BaseModel
 _Rate = Annotated[float, Field(ge=0), NUMBER, AfterValidator(lambda rate: check_share(rate, "rate", 10))]
 
 
+def _not_a_count(rates: Any) -> Any:
+    if isinstance(rates, int | float):
+        raise refusal("Give a list, with a rate for each reinstatement: [1, 1] is two at 100%, and [0] is one free.")
+    return rates
+
+
+_Rates = Annotated[tuple[_Rate, ...], Field(max_length=MAX_LAYERS), BeforeValidator(_not_a_count)]
+
+
 class Aggregate(Layer):
     """Terms on the year's total. They apply in this order: deductible, limit, share, net_of."""
 
-    reinstatements: Annotated[tuple[_Rate, ...], Field(max_length=MAX_LAYERS)] | None = None
+    reinstatements: _Rates | None = None
     """In place of a limit, a rate for each reinstatement: [1, 0.5] is one at 100% and one at 50%, and [] is none."""
     net_of: Cessions | None = None
     """Layers that are ceded. Each is worked out on the payment so far, and all are taken off it."""

@@ -23,7 +23,8 @@ _NO_VISITS = np.zeros((0, 0), dtype=np.uint32)
 
 def _at_least(count: Count, probability: float) -> Floats | None:
     """P(N ≥ k) from k = 1, out to where it is nothing beside the event's probability. None if that is too far."""
-    greatest, size = count.positive_range()[1], 2 ** math.ceil(math.log2(2 * count.expected() + 64))
+    usual = count.expected() / count.any_claim_exceeds(1)
+    greatest, size = count.positive_range()[1], 2 ** math.ceil(math.log2(2 * usual + 64))
     if greatest <= 1 << 17:
         size = int(greatest)
     while size < greatest and count.log_pmf(np.array([size]))[0] + math.log(size) > math.log(probability) - 25:

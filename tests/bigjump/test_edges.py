@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 from tests.truth import closed_forms
-from tests.truth.cases import ask, holds
+from tests.truth.cases import ask, holds, run
 
 
 def uniform(low, width):
@@ -104,3 +104,28 @@ def test_a_bounded_claim_with_little_left_after_its_deductible(deductible):
     result = ask({"family": "poisson", "mean": 5}, severity, "tail_probability", 1.5 * left, method="lattice")
     assert result.relative_error <= 1e-6
     assert holds(result, value, stretch=1)
+
+
+@pytest.mark.parametrize("shape", [2.001, 2.02])
+@pytest.mark.parametrize(("family", "factor"), [("inverse_gamma", 1), ("lomax", 2)])
+def test_a_moment_that_lies_mostly_beyond_the_floats(family, factor, shape):
+    model = {"frequency": {"family": "poisson", "mean": 3}, "severity": {"family": family, "shape": shape}}
+    result = run({"model": model, "measure": {"kind": "standard_deviation"}})
+    assert result.estimate == pytest.approx((3 * factor / (shape - 1) / (shape - 2)) ** 0.5, rel=1e-10)
+
+
+def test_a_mean_deficit_that_lies_mostly_beyond_the_floats():
+    model = {"kind": "ruin", "loading": 0.2, "severity": {"family": "lomax", "shape": 2.001}}
+    assert run({"model": model, "measure": {"kind": "mean"}}).estimate == pytest.approx(5000, rel=1e-10)
+
+
+def test_doubt_about_the_far_tail_does_not_spoil_a_ruin_premium():
+    model = {"kind": "ruin", "loading": 0.2, "severity": {"family": "loggamma", "shape": 2, "rate": 2.5}}
+    result = run({"model": model, "measure": {"kind": "stop_loss", "threshold": 100}}, relative_error=1e-6)
+    assert result.verdict == "reliable" and result.diagnostics.cross_check.agrees
+
+
+def test_the_chains_reach_the_counts_of_a_book_that_is_mostly_empty():
+    frequency = {"family": "poisson", "mean": 300, "zero_probability": 0.9}
+    result = ask(frequency, {"family": "lomax", "shape": 2}, "tail_probability", 2000)
+    assert 280 < result.scenario.claims.p50 < 320

@@ -101,3 +101,12 @@ def test_a_table_takes_200_000_rows_and_no_more():
     assert results(table, [{"kind": "mean"}])[0].estimate == pytest.approx(200_001, rel=1e-12)
     with pytest.raises(ValueError, match="at most 200,000 events"):
         bigjump.Events(rate=rates, mean=means)
+
+
+def test_a_var_on_a_sum_of_events_with_no_unit_passes_its_check():
+    model = {"kind": "events", "rate": [0.24, 0.0303, 0.0103], "mean": [991861, 19737942, 15665377]}
+    measures = [{"kind": "var", "return_period": period} for period in (50, 100, 200, 250, 500)]
+    for seed in seeds(4):
+        results = bigjump.estimate({"model": model, "measures": measures, "seed": seed}).results
+        assert [result.verdict for result in results] == ["reliable"] * 5
+        assert holds(results[0], 19737942, stretch=1)

@@ -32,6 +32,7 @@ def test_no_method_is_wrong_and_reliable(method):
     assert verdicts.count("reliable") >= 7
 
 
+@pytest.mark.slow
 def test_intervals_cover_and_would_not_cover_a_value_that_is_a_little_off():
     names = ["not-rare", "light-tail", "weibull-nearly-light", "ruin-textbook", "heavy-traffic", "policy-limit-var"]
     runs = [

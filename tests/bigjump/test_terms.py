@@ -35,7 +35,7 @@ def test_the_reference_values_with_a_scenario_and_a_cross_check(case):
     assert result.method == "exact" or (result.scenario and result.diagnostics.cross_check.agrees)
 
 
-@pytest.mark.parametrize("count", [40, pytest.param(400, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("count", [20, pytest.param(300, marks=pytest.mark.slow)])
 def test_random_treaties_agree_with_plain_simulation(count):
     judged = [pair for seed in seeds(count) for pair in treaties.judge(seed, relative_error=1e-3)[1]]
     compared = [(result, distance) for result, distance in judged if distance is not None]

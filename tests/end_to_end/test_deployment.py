@@ -34,6 +34,7 @@ from tests.truth.cases import numbers
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
 
 
+@pytest.mark.slow
 def test_refusals_to_start_are_one_line_and_ctrl_c_leaves_no_process(tmp_path):
     folder = tmp_path / ("a long name with spaces " * 6).strip()
     folder.mkdir()

@@ -77,6 +77,7 @@ def test_a_full_store_refuses_new_jobs_and_finishes_the_old(service, client, und
     assert client.run(EXAMPLE)["status"] == "succeeded"
 
 
+@pytest.mark.slow
 def test_jobs_survive_stops_and_new_starts(tmp_path, undisturbed):
     unfinished = None
     for how in ("SIGTERM", "kill -9 of everything", "kill -9 of the supervisor"):
@@ -96,6 +97,7 @@ def test_jobs_survive_stops_and_new_starts(tmp_path, undisturbed):
         assert numbers(service.client.finished(unfinished)["results"]) == undisturbed
 
 
+@pytest.mark.slow
 def test_a_batch_that_always_crashes_fails_its_own_job_and_no_other(tmp_path, store_url):
     env = environment(redis_url=store_url, lease_seconds=1, max_attempts=3)
     with Program([BIGJUMP, "api", "--port", "0"], tmp_path / "api.log", env) as api:

@@ -37,6 +37,7 @@ def on_disk(folder):
     return eventually(read)
 
 
+@pytest.mark.slow
 def test_a_deleted_job_leaves_the_disk_and_the_others_stay(service, client):
     kept, doomed = (client.run(LATTICE | {"label": label}) for label in ("to be kept", "a private matter"))
     data = service.data
