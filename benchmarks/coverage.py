@@ -5,7 +5,9 @@ from multiprocessing import Pool
 
 from benchmarks import table
 from bigjump.jobs.warm_up import warm_up
-from tests.truth.cases import MEASURES, MODELS, PAPER, holds_for, run
+from tests.truth.cases import COPULAS, MEASURES, MODELS, PAPER, holds_for, run
+
+FILES = {"paper": PAPER, "models": MODELS, "measures": MEASURES, "copulas": COPULAS}
 
 
 def study(case, options):
@@ -14,7 +16,7 @@ def study(case, options):
         run(case, method="guided", seed=seed + 1, relative_error=options.relative_error)
         for seed in range(options.seeds)
     ]
-    sampled = [result for result in results if result.method != "exact"]
+    sampled = [result for result in results if result.method == "guided"]
     covering = sum(holds_for(case, result, stretch=1) for result in sampled)
     return len(sampled), covering, sum(r.verdict != "reliable" or not holds_for(case, r) for r in results)
 
@@ -30,9 +32,10 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--seeds", type=int, default=100)
     parser.add_argument("--relative-error", type=float, default=0.05)
+    parser.add_argument("--only", nargs="+", choices=FILES, default=FILES)
     options = parser.parse_args()
     warm_up()
     with Pool() as pool:
-        files = {"`paper.json`": PAPER, "`models.json`": MODELS, "`measures.json`": MEASURES}
+        files = {f"`{name}.json`": FILES[name] for name in options.only}
         headings = ["Cases", "Sampled runs", "Covered", "Worst case", "Wrong or not reliable"]
         table("Coverage", headings, (row(name, cases, options, pool) for name, cases in files.items()))

@@ -5,9 +5,8 @@ from functools import partial
 
 import numpy as np
 
-import bigjump
+import benchmarks
 from benchmarks import peak_megabytes, ratio, seconds, table
-from bigjump.models.base import sum_of
 from tests.truth.cases import CASES, LARGE
 
 SEVERITIES = {
@@ -18,10 +17,7 @@ SEVERITIES = {
 }
 
 
-def afresh(model, measures, **settings):
-    sum_of.cache_clear()
-    request = {"model": model, "measures": measures, "method": "lattice", "relative_error": 1e-6, "seed": 1}
-    return bigjump.estimate(request | settings).results
+afresh = partial(benchmarks.afresh, method="lattice", relative_error=1e-6)
 
 
 def precise(model, measures):

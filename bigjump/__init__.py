@@ -32,8 +32,10 @@ from bigjump.distributions.terms import Layer, Truncation
 from bigjump.jobs.library import estimate
 from bigjump.models.annual import Aggregate
 from bigjump.models.compound import Compound
+from bigjump.models.dependence import ClaytonCopula, Comonotonic, GaussianCopula, GumbelCopula, SharedFrequency, TCopula
 from bigjump.models.events import Events
 from bigjump.models.ladder import Queue, Ruin
+from bigjump.models.portfolio import Portfolio
 from bigjump.sampling.general import estimate_by_mcmc
 from bigjump.schema.measures import (
     Mean,
@@ -55,6 +57,8 @@ __all__ = [
     "Beta",
     "Binomial",
     "Burr",
+    "ClaytonCopula",
+    "Comonotonic",
     "Component",
     "Compound",
     "Constant",
@@ -66,8 +70,10 @@ __all__ = [
     "Fixed",
     "Frechet",
     "Gamma",
+    "GaussianCopula",
     "GeneralizedPareto",
     "Geometric",
+    "GumbelCopula",
     "InvalidRequestError",
     "InverseGamma",
     "Layer",
@@ -84,14 +90,17 @@ __all__ = [
     "Pert",
     "Poisson",
     "PoissonInverseGaussian",
+    "Portfolio",
     "PurePremium",
     "Queue",
     "Request",
     "Result",
     "Ruin",
+    "SharedFrequency",
     "Spliced",
     "StandardDeviation",
     "StopLoss",
+    "TCopula",
     "Table",
     "TailProbability",
     "TailValueAtRisk",

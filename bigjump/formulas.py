@@ -225,3 +225,20 @@ class Formulas:
         is_precise = target.restated(figures).relative_error <= (request.relative_error or 0.01)
         warning = None if is_precise else _ROUGH_CLAIM
         return outcomes.worked_out(measure, figures, request.confidence, warning, diagnostics)
+
+
+def exact_result(request: Request, index: int) -> Result | None:
+    """Under a copula, only what would hold however the lines were joined."""
+    target, total = request.targets[index], request.targets[index].total
+    if target.form != "copula":
+        return Formulas(total).result(request, index)
+    question = target.question
+    least = total.least if any(part.is_sure for part in total.parts) else 0.0
+    is_decided = (
+        len(total.parts) == 1
+        or total.strict(question.threshold) >= total.greatest * (1 - 2 * EPSILON)
+        or (not target.recipe_at and total.strict(question.threshold) < least)
+        or (question.kind == "stop_loss" and question.threshold <= 0)
+        or all(part.least == part.greatest and part.is_sure for part in total.parts)
+    )
+    return Formulas(total).result(request, index) if is_decided else None

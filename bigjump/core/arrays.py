@@ -13,10 +13,17 @@ Complexes = NDArray[np.complex128]
 
 EPSILON = 2.0**-52
 TINY = 1e-307
+DEEPEST_SCORE = 38.0
+"""A normal variable passes this with a chance below any float."""
 
 
 def normal_quantile(confidence: float) -> float:
     return float(special.ndtri((1 + confidence) / 2))
+
+
+def upper_score(tails: Floats) -> Floats:
+    """The amounts that a standard normal variable exceeds with these chances."""
+    return np.asarray(np.clip(-special.ndtri(np.clip(tails, 0, 1)), -DEEPEST_SCORE, DEEPEST_SCORE))
 
 
 def log_sum(logs: Floats) -> Floats:

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bigjump.core.arrays import Floats
+from bigjump.core.arrays import DEEPEST_SCORE, Floats
 from bigjump.distributions.law import Law
 from bigjump.distributions.payout import Payout
 
@@ -137,6 +137,12 @@ class Paid(Law):
 
     def doubt(self, x: Floats) -> Floats | float:
         return self._loss.doubt(self._losses(x))
+
+    def scores(self, x: Floats) -> Floats:
+        least, greatest = self.support()
+        return np.where(
+            x < least, -DEEPEST_SCORE, np.where(x < greatest, self._loss.scores(self._losses(x)), DEEPEST_SCORE)
+        )
 
     @cached_property
     def _support(self) -> tuple[float, float]:

@@ -28,6 +28,9 @@ class BaseFrequency(Part, ABC):
     def thinned(self, keep: float) -> Count:
         """The number that remain when each is kept with this chance."""
 
+    def is_poisson(self) -> bool:
+        return False
+
     if not TYPE_CHECKING:
 
         def __getattr__(self, name):
@@ -75,6 +78,9 @@ class Poisson(_Modifiable):
 
     def _plain(self, keep: float) -> ModifiableCount:
         return PoissonCount(self.mean * keep)
+
+    def is_poisson(self) -> bool:
+        return self.zero_probability is None
 
 
 class Binomial(_Modifiable):

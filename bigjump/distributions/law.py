@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 from numpy.typing import ArrayLike
 
-from bigjump.core.arrays import Floats, first_float
+from bigjump.core.arrays import EPSILON, Floats, first_float, upper_score
 
 
 class Law(ABC):
@@ -44,6 +44,12 @@ class Law(ABC):
         with np.errstate(divide="ignore", over="ignore"):
             inside = self._sf(np.minimum(np.maximum(values, least), greatest))
         return np.asarray(np.minimum(np.maximum(inside, values < least), values < greatest))
+
+    def scores(self, x: Floats) -> Floats:
+        """Three rows: the normal score of P(Y ≤ x), and the least and the most that it may be."""
+        tails = self.sf(x)
+        doubts = self.doubt(x) + 4 * EPSILON * tails * (x >= self.support()[0])
+        return upper_score(np.array([tails, tails + doubts, tails - doubts]))
 
     def isf(self, u: ArrayLike) -> Floats:
         """The smallest x with P(Y > x) ≤ u."""

@@ -12,13 +12,16 @@ from bigjump.jobs.sampled import Sampled
 from bigjump.jobs.strand import Review, Summary
 from bigjump.lattice.records import Reading
 from bigjump.lattice.results import lattice_results
-from bigjump.models.target import Question
 from bigjump.sampling.budget import BATCH_WORK
 from bigjump.sampling.methods.base import Finding, check_agreement, compare
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Batch
-from bigjump.sampling.witness import Way, Witness, chains_can_tell, witness
+from bigjump.sampling.steering.problem import SpaceProblem
+from bigjump.sampling.unlike import with_lines
+from bigjump.sampling.witnesses import of_lines, of_sum
+from bigjump.sampling.witnesses.base import Brief, Way, Witness
 from bigjump.schema.result import CrossCheck, Result
+from bigjump.schema.serving import can_sample_lines
 
 _STANDARD_ERRORS = 5.0
 _ADVICE = "Try another seed, and compare methods lattice and guided."
@@ -37,16 +40,15 @@ def _size(result: Result) -> float:
 class Checked(Sampled):
     """Its first summary holds the lattice's reading. Without that it only samples, as it does on a fixed budget."""
 
-    def _at_amount(self, reading: Reading) -> Problem:
-        """For a layer that starts at 0, the event is that there is a claim to speak of."""
-        threshold = reading.amount or float(self._problem.total.claim.isf(0.999)) / 2
-        return replace(self._problem, question=Question("tail_probability", threshold))
-
     def _ways(self, reading: Reading) -> list[Way]:
-        """The cheapest first. Each of the others is tried only if none before it has agreed."""
-        by_chains = reading.tail > 0 and not self._problem.target.recipe_at
-        by_chains = by_chains and chains_can_tell(self._at_amount(reading), reading.tail)
-        return ["chains", "light tilts", "full tilts"] if by_chains else ["light tilts", "full tilts"]
+        """Each is tried only if none before it has agreed."""
+        problem, target = self._problem, self._problem.target
+        recipe = target.recipe_at(reading.amount) if target.recipe_at else None
+        brief = Brief(reading.amount, reading.tail, target.question.kind in ("stop_loss", "tvar"), recipe)
+        if isinstance(problem, SpaceProblem):
+            return of_lines.ways(problem, brief)
+        assert isinstance(problem, SumProblem)
+        return of_sum.ways(problem, brief)
 
     def _cross_check(self, result: Result, reading: Reading, seen: Witness) -> CrossCheck | None:
         """In the measure's own terms. A VaR or a TVaR stands only if the tail at the VaR agrees too."""
@@ -73,6 +75,8 @@ class Checked(Sampled):
         witnesses = [summary.witness for summary in summaries if summary.witness]
         checks = [(self._cross_check(result, reading, seen), seen) for seen in witnesses]
         check, seen = next(((check, seen) for check, seen in reversed(checks) if check), (None, None))
+        if check and not check.agrees and check.method == "gibbs" and self._problem.target.form == "sums":
+            check = None  # chains that keep to one line's route disagree with a right answer too
         seen = seen or next((each for each in reversed(witnesses) if each.scenario), None)
         spent = sum(summary.cpu_seconds for summary in summaries)
         # A disagreement is always looked into, since it decides the verdict.
@@ -126,7 +130,8 @@ class Checked(Sampled):
             return super().review(summaries, planned)
         first = summaries[0]
         result = lattice_results(self.request, first.readings, first.cpu_seconds)[self._measure]
-        if result.verdict == "reliable" or self._problem.target.recipe_at:
+        target = self._problem.target
+        if result.verdict == "reliable" or target.recipe_at or target.allocate or not can_sample_lines(target.model):
             return self._review_checks(result, first.readings[self._measure], summaries, planned)
         return self._review_samples(result, first.readings[self._measure], summaries, planned)
 
@@ -134,6 +139,10 @@ class Checked(Sampled):
         if not (basis and basis.readings):
             return super().run(rng, batch, basis)
         reading, target = basis.readings[self._measure], self._problem.target
-        way, with_premium = self._ways(reading)[batch.index - 1], target.question.kind in ("stop_loss", "tvar")
-        recipe = target.recipe_at(reading.amount) if target.recipe_at else None
-        return Summary(witness=witness(rng, self._at_amount(reading), way, reading.tail, with_premium, recipe))
+        seen = self._ways(reading)[batch.index - 1](rng)
+        scenario = (
+            seen.scenario
+            if target.of_largest
+            else with_lines(rng, target.model, seen.scenario, reading.amount, reading.tail)
+        )
+        return Summary(witness=seen.model_copy(update={"scenario": scenario}))

@@ -12,6 +12,7 @@ from bigjump.lattice.results import lattice_results
 from bigjump.lattice.targets import read_some
 from bigjump.sampling.budget import BATCH_WORK
 from bigjump.sampling.records import Batch
+from bigjump.sampling.steering.curve import sampled_curve
 from bigjump.schema import outcomes
 from bigjump.schema.request import Request
 from bigjump.schema.result import CurvePoint, Result
@@ -48,7 +49,7 @@ class Convolved(Strand):
         for summary in summaries if goes_on and not left else summaries[-1:]:
             found = lattice_results(request, summary.readings, summary.cpu_seconds)
             for index, reading in summary.readings.items():
-                by_formulas = request.targets[index].recipe_at and not reading.points
+                by_formulas = not reading.points and (request.targets[index].recipe_at or reading.contributions)
                 seconds = found[index].diagnostics.cpu_seconds
                 follows = goes_on and not (reading.underflows or by_formulas)
                 results[index] = pending(found[index]) if follows else found[index]
@@ -81,4 +82,6 @@ class Curved(Strand):
         return Review(False, 0, [] if planned else [Batch(work=4 * _WORK)])
 
     def run(self, rng: np.random.Generator, batch: Batch, basis: Summary | None) -> Summary:
+        if self.request.model.form == "copula":
+            return Summary(curve=sampled_curve(rng, self.request))
         return Summary(curve=curve_of(self.request, self.request.max_cpu_seconds))

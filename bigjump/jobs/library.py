@@ -48,5 +48,5 @@ def estimate(request: Request | Mapping[str, Any], *, on_progress: Callable[[flo
         on_progress(1.0)
     listed = [results[index] for index in range(len(completed.measures))]
     return Answer(
-        request=completed, results=tuple(in_order(listed) if completed.starts_on_lattice else listed), curve=curve
+        request=completed, results=tuple(in_order(listed) if completed.keeps_levels_in_order else listed), curve=curve
     )

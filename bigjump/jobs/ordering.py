@@ -28,7 +28,7 @@ def in_order(results: Sequence[Result]) -> list[Result]:
     ordered = list(results)
     series = defaultdict[tuple[str, bool], list[tuple[float, float, int]]](list)
     for index, result in enumerate(results):
-        if isinstance(measure := result.measure, AtLevel) and result.verdict != "unreliable":
+        if isinstance(measure := result.measure, AtLevel) and result.verdict != "unreliable" and not result.lines:
             series[measure.kind, measure.of_largest].append((-measure.tail(), measure.level or 0, index))
     for levels in series.values():
         rising = [index for *_, index in sorted(levels)]

@@ -5,7 +5,7 @@ from typing import Any
 
 from bigjump.distributions.payout import IDENTITY
 from bigjump.models.target import Figures, Target
-from bigjump.schema.result import Caution, CrossCheck, Quantiles, Result, TracePoint
+from bigjump.schema.result import Caution, CrossCheck, Figure, Quantiles, Result, TracePoint
 
 
 def _moved(target: Target, found: Result | CrossCheck | TracePoint) -> dict[str, Any]:
@@ -16,6 +16,14 @@ def _moved(target: Target, found: Result | CrossCheck | TracePoint) -> dict[str,
     if not isinstance(found, TracePoint) and found.standard_error:
         moved["standard_error"] = found.standard_error * ((high - low) / (found.interval[1] - found.interval[0]))
     return moved
+
+
+def _shared(target: Target, figure: Figure) -> Figure:
+    """The only terms on a portfolio that is allocated are a share."""
+    if figure.estimate is None or figure.interval is None:
+        return figure
+    estimate, low, high = target.outward.of([figure.estimate, *figure.interval]).tolist()
+    return Figure(estimate=estimate, interval=(low, high))
 
 
 def _outward(target: Target, result: Result) -> Result:
@@ -33,6 +41,13 @@ def _outward(target: Target, result: Result) -> Result:
         "batch_std": diagnostics.batch_std and diagnostics.batch_std * stretch,
     }
     moved["relative_error"] = figures.relative_error if math.isfinite(figures.relative_error) else None
+    if result.lines:
+        moved["lines"] = tuple(
+            line.model_copy(
+                update={name: _shared(target, getattr(line, name)) for name in ("contribution", "standalone")}
+            )
+            for line in result.lines
+        )
     return result.model_copy(update=moved | {"diagnostics": diagnostics.model_copy(update=within)})
 
 

@@ -7,9 +7,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from bigjump.lattice.records import Reading
+from bigjump.models.target import Figures
 from bigjump.sampling import records
 from bigjump.sampling.records import Batch
-from bigjump.sampling.witness import Witness
+from bigjump.sampling.witnesses.base import Witness
 from bigjump.schema.request import Request
 from bigjump.schema.result import CurvePoint, Result
 
@@ -23,6 +24,8 @@ class Summary(records.Summary):
     """The measures that the lattice has yet to answer."""
     witness: Witness | None = None
     curve: tuple[CurvePoint, ...] | None = None
+    standalones: tuple[Figures, ...] = ()
+    """By line, for an allocation that is sampled."""
 
 
 @dataclass(frozen=True)

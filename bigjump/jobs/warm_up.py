@@ -14,5 +14,7 @@ def warm_up() -> None:
     two_claims = power_tail | {"frequency": {"family": "fixed", "n": 2}}
     estimate({"model": two_claims, "measures": [probability], "method": "gibbs"} | budget | {"batch_size": 600_000})
     estimate({"model": model, "measures": [probability, premium], "method": "lattice", "max_cpu_seconds": 1e6})
+    lines = [power_tail | {"name": name} for name in "ab"]
+    estimate({"model": {"kind": "portfolio", "lines": lines}, "measures": [probability], "max_cpu_seconds": 1e6})
     events = {"kind": "events", "rate": [1], "mean": [1], "standard_deviation": [1], "exposure": [100]}
     estimate({"model": events, "measures": [{"kind": "mean"}]})

@@ -1,7 +1,8 @@
 """The total of claims that lie on a lattice, by one tilted FFT there and back."""
 
 import math
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from functools import lru_cache
 
 import numpy as np
 from numpy import fft
@@ -17,6 +18,7 @@ TAIL, PREMIUM, SECOND = range(3)
 
 Under a negative tilt each is less what it would be without the max: 1, E[S - x] and E[(S - x)²] / 2.
 """
+_KEPT_POINTS = 1 << 22
 
 
 def interpolate(sequence: Floats, stencil: Floats, positions: Floats, log_scale: float = 0, rate: float = 0) -> Floats:
@@ -45,13 +47,18 @@ class Tilted:
     def total(self, less: Complexes | float = 0.0) -> Complexes:
         return self.count.tilted_pgf(self.log_mean, self.transform - less)
 
+    def of_masses(self, masses: Floats, skipped: int = 0) -> Complexes:
+        """The transform of other masses on the same scale. They start so many points after the claim's."""
+        points = self._first + skipped + np.arange(len(masses))
+        halves = np.exp(np.minimum((self._rate * points - self.log_mean) / 2, 700))
+        return fft.rfft(np.bincount(points % self._size, masses * halves * halves, self._size))
+
     def of_last(self, band: int) -> Complexes:
-        """The share of the transform that the last masses have."""
-        points = self._first + np.arange(len(self._masses) - band, len(self._masses))
-        factors = np.exp(np.minimum(self._rate * points - self.log_mean, 700))
-        return fft.rfft(
-            np.bincount(points % self._size, self._masses[len(self._masses) - band :] * factors, self._size)
-        )
+        return self.of_masses(self._masses[len(self._masses) - band :], len(self._masses) - band)
+
+    def slope(self) -> Complexes:
+        """That of the logarithm of the part's transform, in its claim's."""
+        return self.count.tilted_rise(self.log_mean, self.transform + 1e-30j, np.full(1, 1e-80 + 0j)) * 1e80
 
 
 class Spectrum:
@@ -66,6 +73,10 @@ class Spectrum:
             rounding,
         )
         self._sequences: list[tuple[Floats, float]] = []
+
+    def times(self, factors: Complexes) -> "Spectrum":
+        """Before anything has been read."""
+        return Spectrum(self._spectrum * factors, self._size, self._rate, self._log_scale, self._rounding)
 
     def _sequence(self, what: int) -> tuple[Floats, float]:
         """The tilted tail sums, up to three times over, and the mean modulus of their spectrum."""
@@ -110,6 +121,7 @@ class Convolution:
         self, counts: Sequence[Count], masses_of: Callable[[int], Floats], first: int, plan: Plan, halvings: int = 0
     ) -> None:
         self.halvings, self.step, self.size = halvings, plan.step / 2**halvings, plan.size * 2**halvings
+        self._counts, self._masses_of, self._first, self._plan = counts, masses_of, first, plan
         self._parts, self.claims = list[Spectrum](), 0.0
         """Their expected number under the tilt."""
         first_masses = masses_of(0)
@@ -130,6 +142,23 @@ class Convolution:
         positions = x / self.step
         values = _added([part.read(what, stencils[what], positions) for part in self._parts], x)
         return values * math.pow(self.step, what)
+
+    def weighted(self, shares: Iterable[tuple[int, Floats]]) -> Iterator[Spectrum]:
+        """For each share, that of E[X; S > x], where X is the total of the share's claims. It needs a single window.
+
+        A share is the number of a part, and those of that part's masses that are its own.
+        """
+        [window] = self._plan.windows
+        rate = window.tilt * self.step
+
+        @lru_cache(maxsize=max(_KEPT_POINTS // self.size, 1))
+        def tilted(part: int) -> Tilted:
+            return Tilted(self._counts[part], self._masses_of(part), self._first, self.size, rate)
+
+        whole = _summed(map(tilted, range(len(self._counts))), None, self.size, rate, 0.0)[0]
+        for part, masses in shares:
+            amounts = (self._first + np.arange(len(masses))) * self.step
+            yield whole.times(tilted(part).slope() * tilted(part).of_masses(masses * amounts))
 
     def rounding(self, what: int, x: Floats) -> Floats:
         return _added([part.rounding(what, x / self.step) * self.step**what for part in self._parts], x)

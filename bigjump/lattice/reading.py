@@ -82,8 +82,10 @@ def _premiums(total: Total, sheet: Sheet, order: int, x: Floats) -> tuple[Floats
 def _at_thresholds(total: Total, sheet: Sheet, questions: Questions) -> Floats:
     x, found = questions.thresholds, np.empty((DENSITY + 1, len(questions.thresholds)))
     values, errors, stuck, found[DENSITY] = sheet.read(TAIL, x)
-    if sheet.tilt < 0:
-        values, errors, stuck = 1 + values, errors + EPSILON, stuck + EPSILON
+    is_lower = questions.levels == 0
+    if np.any(from_one := is_lower != (sheet.tilt < 0)) or sheet.tilt < 0:
+        values = from_one + np.where(is_lower, -values, values)
+        errors, stuck = errors + EPSILON * from_one, stuck + EPSILON * from_one
     found[AMOUNT], found[AMOUNT_HIGH], found[TAIL_THERE], found[TAIL_ERROR] = x, x, values, errors
     for order in (PREMIUM, SECOND) if questions.orders.any() else ():
         if (chosen := questions.orders == order).any():

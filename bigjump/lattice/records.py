@@ -28,6 +28,11 @@ class Reading(Record):
     """What kept the lattice from doing better."""
     coarser: tuple[tuple[int, float, float, float], ...] = ()
     """The points, estimate and interval of the lattices before."""
+    contributions: tuple[Figures, ...] = ()
+    standalones: tuple[Figures, ...] = ()
+    """By line, for an allocation."""
+    is_averaged: bool = False
+    """Whether the contributions are those of the totals within a step or so of the VaR."""
 
     @property
     def underflows(self) -> bool:

@@ -10,12 +10,22 @@ from bigjump.schema import outcomes
 from bigjump.schema.request import Request
 from bigjump.schema.result import Caution, Diagnostics, Lattice, Result, TracePoint
 
+_AVERAGED = Caution(
+    code="averaged_contributions",
+    message="The possible totals near the VaR are separate amounts, each with its own mix of lines. The contributions "
+    "are their average. A TVaR has no such difficulty.",
+)
+
 
 def _shortfall(request: Request, target: Target, reading: Reading) -> Caution:
     reached = target.restated(reading.figures).relative_error
+    if reading.contributions and reading.estimate:
+        reached = max(reached, *((high - low) / 2 / reading.estimate for _, low, high in reading.contributions))
     where = f"at a relative error of {reached:.2g}" if 0 < reached < outcomes.NO_DIGIT else "with no sure digit"
     advice = "Ask for less" + (
-        "" if request.method == "auto" or target.recipe_at else ", or use method auto, which can sample"
+        ""
+        if request.method == "auto" or target.recipe_at or target.allocate
+        else ", or use method auto, which can sample"
     )
     if reading.limit == "time":
         message = f"The lattice stopped {where}: a finer one would take more than max_cpu_seconds."
@@ -79,10 +89,24 @@ def _result(request: Request, index: int, reading: Reading, p_max: float, cpu_se
     return result.model_copy(update={"verdict": "unreliable"}) if is_in_doubt else result
 
 
+def _with_lines(request: Request, index: int, reading: Reading, result: Result) -> Result:
+    if not reading.contributions or result.estimate is None:
+        return result
+    lines = outcomes.allotments(request.model.line_names(), reading.contributions, reading.standalones)
+    update: dict[str, object] = {"lines": lines, "warnings": result.warnings + (_AVERAGED,) * reading.is_averaged}
+    if reading.limit and result.verdict == "reliable":
+        update |= {"verdict": "imprecise", "warnings": (_shortfall(request, request.targets[index], reading),)}
+    if any(high - low >= result.estimate > 0 for _, low, high in reading.contributions):
+        update["verdict"] = "unreliable"
+    return result.model_copy(update=update)
+
+
 def lattice_results(request: Request, readings: Mapping[int, Reading], cpu_seconds: float) -> dict[int, Result]:
     """By measure, for a batch's readings. Each is charged an equal share of the time that they took together."""
     p_maxes = request.targets[next(iter(readings))].total.p_maxes([reading.amount for reading in readings.values()])
     return {
-        index: _result(request, index, reading, p_max, cpu_seconds / len(readings))
+        index: _with_lines(
+            request, index, reading, _result(request, index, reading, p_max, cpu_seconds / len(readings))
+        )
         for (index, reading), p_max in zip(readings.items(), p_maxes, strict=True)
     }

@@ -75,12 +75,20 @@ class BoundSheet(Sheet):
         return Values(self.values(what, x), errors, errors, self.values(what, x))
 
 
-class _PlannedSheet(Sheet):
+class PlannedSheet(Sheet):
     def __init__(self, book: Book, plan: Plan, lattice: Convolution) -> None:
         self._book, self._plan, self.lattice = book, plan, lattice
         self.tilt = min(window.tilt for window in plan.windows)
         self.cap, self.step, self.size = plan.cap, lattice.step, lattice.size
         self._window = max(window.size for window in plan.windows) * plan.step
+
+    @abstractmethod
+    def masses(self, claims: Claims) -> Floats:
+        """Of any claim, on this lattice."""
+
+    def stairs(self, what: int, x: Floats) -> Floats | float:
+        """The part of the error that comes from steps in the tail too fine for the lattice."""
+        return 0.0
 
     def _stuck(self, what: int, x: Floats, values: Floats, slopes: Floats, least: float) -> Floats:
         """Rounding, wrap-around, and the error of the claim's law itself, which is relatively `least` or more."""
@@ -94,7 +102,7 @@ class _PlannedSheet(Sheet):
         return self.lattice.rounding(what, x) + wrapped + of_law + of_table
 
 
-def stepped_masses(claims: Claims, plan: Plan) -> Floats:
+def _stepped_masses(claims: Claims, plan: Plan) -> Floats:
     """From the floor to the cap."""
     first, last = round(plan.floor / plan.step), round(plan.cap / plan.step)
     values, chances = claims.atoms_below(plan.cap - plan.step / 2)
@@ -104,7 +112,7 @@ def stepped_masses(claims: Claims, plan: Plan) -> Floats:
     return masses
 
 
-class SteppedSheet(_PlannedSheet):
+class SteppedSheet(PlannedSheet):
     """For claims that are all multiples of the plan's step, and so need no discretisation."""
 
     is_stepped = True
@@ -112,9 +120,12 @@ class SteppedSheet(_PlannedSheet):
     def __init__(self, book: Book, plan: Plan) -> None:
         first = round(plan.floor / plan.step)
         super().__init__(
-            book, plan, Convolution(book.counts, lambda part: stepped_masses(book.parts[part], plan), first, plan)
+            book, plan, Convolution(book.counts, lambda part: _stepped_masses(book.parts[part], plan), first, plan)
         )
         self.low, self.high = max(plan.focus - self._window, 0.0), plan.focus + plan.step * 0.4999999
+
+    def masses(self, claims: Claims) -> Floats:
+        return _stepped_masses(claims, self._plan)
 
     def values(self, what: int, x: Floats) -> Floats:
         return self.lattice.read(what, STEPPED, x if what else x * (1 + TIE))
@@ -149,7 +160,7 @@ class _Lattice(Convolution):
         )
 
 
-class SmoothSheet(_PlannedSheet):
+class SmoothSheet(PlannedSheet):
     """A lattice whose error is judged by the one before it, which has twice the step."""
 
     def __init__(self, book: Book, corners: Corners | None, plan: Plan, before: _Lattice | None = None) -> None:
@@ -180,7 +191,11 @@ class SmoothSheet(_PlannedSheet):
     def values(self, what: int, x: Floats) -> Floats:
         return self._fine.smooth_part(what, x) + self._exact_part(what, x)
 
-    def _stairs(self, what: int, x: Floats) -> Floats | float:
+    def masses(self, claims: Claims) -> Floats:
+        plan = self._plan
+        return lattice_masses(claims.shape, plan.floor, lattice_tails(claims.shape, plan.floor, plan.cap, self.step))
+
+    def stairs(self, what: int, x: Floats) -> Floats | float:
         if self._comb is None:
             return 0.0
         tails = self._comb.smooth_part(TAIL, x[:, None] + np.array([-0.5, 0.5]) * self._comb_period)
@@ -193,4 +208,4 @@ class SmoothSheet(_PlannedSheet):
         fine = fine[:, :3] + self._exact_part(what, around[:, :3])
         values, slopes = fine[:, 0], (fine[:, 1] - fine[:, 2]) / (3 * self._coarse.step)
         stuck = self._stuck(what, x, values, slopes, 1e-12)
-        return Values(values, _SAFETY * differences + self._stairs(what, x) + stuck, stuck, slopes)
+        return Values(values, _SAFETY * differences + self.stairs(what, x) + stuck, stuck, slopes)

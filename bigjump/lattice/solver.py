@@ -47,8 +47,10 @@ class Solver:
         seconds: float,
         points: int = 0,
         aim: float = SIX_DIGITS,
+        in_bulk: bool = False,
     ) -> None:
-        points = points or MAX_POINTS
+        """`in_bulk`, a question that lies near one which fell short gets no lattices of its own."""
+        points, self._in_bulk = points or MAX_POINTS, in_bulk
         self._total, self._error, self._seconds = total, error, seconds
         self._aim = min(error, max(aim, error / 30 * is_long_list(total)))
         self._most_points = int(min(points, max(seconds * _POINTS_A_SECOND / len(total.parts), 1 << 16)))
@@ -181,8 +183,11 @@ class Solver:
             limit = "rounding" if isinstance(outcome, Wish) else outcome
             errors, reached = self._errors[self._pending], self._errors[chosen]
             answered = errors <= min(max(self._aim, 2 * reached), self._error)
-            if limit in ("time", "memory"):  # lattices of their own would be no finer
-                answered |= np.isfinite(errors) & (self._best[AMOUNT, self._pending] > 0.7 * self._best[AMOUNT, chosen])
+            is_near = self._best[AMOUNT, self._pending] > 0.7 * self._best[AMOUNT, chosen]
+            if limit and self._in_bulk:
+                answered |= (errors <= 10 * reached) & (self._questions.thresholds[self._pending] > 0.7 * focus)
+            elif limit in ("time", "memory"):  # lattices of their own would be no finer
+                answered |= np.isfinite(errors) & is_near
         answered |= self._pending == chosen
         done, self._pending = self._pending[answered].tolist(), self._pending[~answered]
         return {index: self._reading(index, limit, trace if index == chosen else ()) for index in done}

@@ -4,6 +4,7 @@ import time
 from collections.abc import Mapping
 
 from bigjump.distributions.payout import IDENTITY
+from bigjump.lattice.allocation import read_allocation
 from bigjump.lattice.asking import ask
 from bigjump.lattice.recipes import read_recipe
 from bigjump.lattice.records import Reading
@@ -33,9 +34,12 @@ def _after_terms(target: Target, reading: Reading, error: float, seconds: float)
 
 def read_some(targets: Mapping[int, Target], error: float, seconds: float) -> dict[int, Reading]:
     """At least one, by the same keys. Plain questions about one sum share their lattices. `seconds` is for each."""
-    plain = [index for index, target in targets.items() if not target.recipe_at]
+    plain = [index for index, target in targets.items() if not (target.recipe_at or target.allocate)]
     if not plain:
-        first = list(targets)[:_BATCH_RECIPES]
+        index, target = next(iter(targets.items()))
+        if target.allocate:
+            return {index: read_allocation(target, error, time.thread_time() + seconds)}
+        first = [index for index, target in targets.items() if target.recipe_at][:_BATCH_RECIPES]
         return {index: read_recipe(targets[index], error, time.thread_time() + seconds) for index in first}
     total = targets[plain[0]].total
     shared = [index for index in plain if targets[index].total is total]

@@ -53,6 +53,8 @@ class Aggregate(Layer):
 class Annual(BaseModel):
     """A model of one period's claims."""
 
+    name: Annotated[str, Field(max_length=200)] | None = None
+    """Your own text. Each line of a portfolio needs one."""
     aggregate: Aggregate | None = None
     """Terms on the year's total. S is what they leave."""
 
@@ -65,6 +67,9 @@ class Annual(BaseModel):
             detail = "Reinstatements need a limit on each claim, among the outermost terms: that is what they restore."
             raise refusal(detail, "aggregate", "reinstatements")
         return self
+
+    def has_largest_claim(self) -> bool:
+        return True
 
     def _cover(self) -> Fraction:
         return as_written(self.claim_terms().limit or 0) * as_written(self.claim_terms().paid_share)

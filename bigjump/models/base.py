@@ -2,12 +2,16 @@
 
 from abc import ABC, abstractmethod
 from functools import cached_property, lru_cache
+from typing import Literal
 
 from bigjump.core.fields import Part
 from bigjump.distributions.counts.base import Count
 from bigjump.distributions.law import Law
 from bigjump.distributions.payout import IDENTITY, Payout
 from bigjump.models.random_sum import Total
+
+Form = Literal["sum", "sums", "copula"]
+"""What a model offers the engines: one random sum, several independent ones, or lines that a copula joins."""
 
 
 class BaseModel(Part, ABC):
@@ -22,6 +26,13 @@ class BaseModel(Part, ABC):
     @abstractmethod
     def tail_index(self) -> float:
         """That of the sum. Its mean is finite if this is above 1, and its variance if this is above 2."""
+
+    @property
+    def form(self) -> Form:
+        return "sum"
+
+    def has_largest_claim(self) -> bool:
+        return False
 
     @cached_property
     def total(self) -> Total:
@@ -43,6 +54,13 @@ class BaseModel(Part, ABC):
         """The sum's count and claim, under the name that release 0.1 gave them."""
         [part] = self.total.parts
         return part.count, part.claim
+
+    def has_quick_curve(self) -> bool:
+        """Whether its exceedance curve can be worked out while a page loads."""
+        return True
+
+    def line_names(self) -> list[str]:
+        return []
 
     def cautions(self) -> dict[str, str]:
         """By code, what every result must say of how the model was read."""

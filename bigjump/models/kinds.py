@@ -8,8 +8,9 @@ from bigjump.core.fields import read_tag, tags
 from bigjump.models.compound import Compound
 from bigjump.models.events import Events
 from bigjump.models.ladder import Queue, Ruin
+from bigjump.models.portfolio import Portfolio
 
-_Kinds = Compound | Events | Ruin | Queue
+_Kinds = Compound | Events | Portfolio | Ruin | Queue
 MODELS = tags(_Kinds, "kind")
 
 

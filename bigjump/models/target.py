@@ -7,7 +7,7 @@ from itertools import product
 from typing import NamedTuple
 
 from bigjump.distributions.payout import IDENTITY, Payout
-from bigjump.models.base import BaseModel
+from bigjump.models.base import BaseModel, Form
 from bigjump.models.random_sum import TIE, Total
 
 ORDERS = {"stop_loss": 1, "tvar": 1, "second_stop_loss": 2, "standard_deviation": 2}
@@ -15,7 +15,10 @@ ORDERS = {"stop_loss": 1, "tvar": 1, "second_stop_loss": 2, "standard_deviation"
 
 
 class Question(NamedTuple):
-    """About a sum T. Unlike a request's level, its tail may be as small as any float."""
+    """About a sum T. Unlike a request's level, its tail may be as small as any float.
+
+    A tail probability with a level of 0 is of the lower tail: P(T ≤ threshold).
+    """
 
     kind: str
     threshold: float = math.nan
@@ -81,6 +84,10 @@ class Target:
     @property
     def total(self) -> Total:
         return self.model.largest_claim if self.of_largest else self.model.total
+
+    @property
+    def form(self) -> Form:
+        return "sum" if self.of_largest else self.model.form
 
     @property
     def payout(self) -> Payout:

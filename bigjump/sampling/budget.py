@@ -61,7 +61,7 @@ def next_round(progress: Progress) -> list[Batch]:
     work = method.work(problem, pilot)
     if request.batches and request.batch_size:
         batches = _fixed_round(progress, work, request.batches, request.batch_size)
-    elif finding.failures and (finding.hopeless or progress.samples * work >= method.patience):
+    elif finding.hopeless or (finding.failures and progress.samples * work >= method.patience):
         return []
     else:
         batches = _adaptive_round(progress, work)

@@ -11,17 +11,18 @@ from bigjump.sampling.diagnostics import summarise_chain
 from bigjump.sampling.kernels import abreast, gibbs
 from bigjump.sampling.kernels.lookup import Index
 from bigjump.sampling.kernels.stream import BLOCK, stream_from
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Chain
+from bigjump.sampling.scenarios import quantiles_of
 from bigjump.sampling.tables import make_index
-from bigjump.schema.result import Quantiles, Scenario
+from bigjump.schema.result import Scenario
 
 MAX_COUNT = 1 << 22
 _NO_BINS = make_index(np.zeros(1))
 _NO_VISITS = np.zeros((0, 0), dtype=np.uint32)
 
 
-def _at_least(count: Count, probability: float) -> Floats | None:
+def chances_of_at_least(count: Count, probability: float) -> Floats | None:
     """P(N ≥ k) from k = 1, out to where it is nothing beside the event's probability. None if that is too far."""
     usual = count.expected() / count.any_claim_exceeds(1)
     greatest, size = count.positive_range()[1], 2 ** math.ceil(math.log2(2 * usual + 64))
@@ -36,9 +37,9 @@ def _at_least(count: Count, probability: float) -> Floats | None:
     return at_least[: max(np.count_nonzero(at_least > TINY), 1)]
 
 
-def make_target(problem: Problem, threshold: float, probability: float, *, by_excess: bool) -> gibbs.Target | None:
+def make_target(problem: SumProblem, threshold: float, probability: float, *, by_excess: bool) -> gibbs.Target | None:
     """What the chains sample, given roughly the event's probability. None if they would hold too many claims."""
-    at_least = _at_least(problem.count, max(probability, TINY))
+    at_least = chances_of_at_least(problem.count, max(probability, TINY))
     if at_least is None:
         return None
     counts = make_index(np.append(0.0, at_least[::-1]))
@@ -52,7 +53,7 @@ def most_claims(target: gibbs.Target) -> int:
     return len(target.at_least.starts) - 2
 
 
-def feasible_count(problem: Problem, target: gibbs.Target, wanted: int) -> int:
+def feasible_count(problem: SumProblem, target: gibbs.Target, wanted: int) -> int:
     """The nearest count to `wanted` whose claims can exceed the threshold."""
     enough = int(target.threshold / problem.claim.law.support()[1]) + 1
     return min(max(wanted, enough, problem.count.positive_range()[0]), most_claims(target))
@@ -97,14 +98,9 @@ def summarise(sweeps: Ints, records: Floats, start: int = 0) -> Chain:
     return summarise_chain(sweeps, series, float(records[:, gibbs.HITS].sum()), start)
 
 
-def _quantiles(values: Floats) -> Quantiles:
-    points = np.quantile(values, [0.05, 0.25, 0.5, 0.75, 0.95], method="inverted_cdf")
-    return Quantiles(**dict(zip(Quantiles.model_fields, points.tolist(), strict=True)))
-
-
 def scenario(records: Floats) -> Scenario:
     return Scenario(
-        claims=_quantiles(records[:, gibbs.COUNT]),
-        total=_quantiles(records[:, gibbs.TOTAL]),
-        largest_share=_quantiles(np.minimum(records[:, gibbs.LARGEST] / records[:, gibbs.TOTAL], 1)),
+        claims=quantiles_of(records[:, gibbs.COUNT]),
+        total=quantiles_of(records[:, gibbs.TOTAL]),
+        largest_share=quantiles_of(np.minimum(records[:, gibbs.LARGEST] / records[:, gibbs.TOTAL], 1)),
     )

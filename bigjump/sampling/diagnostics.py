@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from bigjump.core.arrays import Floats, Ints
-from bigjump.sampling.records import Chain, Half
+from bigjump.sampling.records import Chain, Half, Pilot
 
 MAX_BLOCKS = 256
 MAX_R_HAT = 1.05
@@ -139,3 +139,9 @@ def pool_chains(chains: Sequence[Chain]) -> ChainMean:
         r_hat=max((r_hat for r_hat in r_hats if r_hat is not None), default=None),
         starts_differ=gap,
     )
+
+
+def r_hat_of(pilot: Pilot) -> float | None:
+    if pilot.steering:
+        return pilot.steering.r_hat
+    return pool_chains(pilot.chains).r_hat if pilot.chains else None

@@ -7,14 +7,14 @@ from bigjump.models.target import Figures, Moment, Recipe
 from bigjump.sampling import tables
 from bigjump.sampling.claim import LEAST_TAIL
 from bigjump.sampling.methods.base import TABLE_ERROR, Finding
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.tilting.sampler import Draws
 
 _DEEPEST = 600.0
 _LEAST_EFFECTIVE_SAMPLES = 50
 
 
-def _samples(rng: np.random.Generator, problem: Problem, draws: Draws, moment: Moment) -> Floats:
+def _samples(rng: np.random.Generator, problem: SumProblem, draws: Draws, moment: Moment) -> Floats:
     """The largest claim is drawn given that something is paid. Its depth in the tail has the density 1/(1 + t)².
 
     That is heavier than any claim's, so the samples have a variance whenever they have a mean.
@@ -29,7 +29,7 @@ def _samples(rng: np.random.Generator, problem: Problem, draws: Draws, moment: M
 
 
 def sample_recipe(
-    rng: np.random.Generator, problem: Problem, draws: Draws, paths: int, recipe: Recipe
+    rng: np.random.Generator, problem: SumProblem, draws: Draws, paths: int, recipe: Recipe
 ) -> Finding | None:
     """None if a few samples carry a moment, or if much of one may lie beyond the floats."""
     z, figures = normal_quantile(problem.request.confidence), []

@@ -1,8 +1,10 @@
 """One measure of a request, in the form that the methods work on."""
 
 import math
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from functools import lru_cache
+from typing import Self
 
 import numpy as np
 
@@ -22,25 +24,17 @@ def _claim_of(total: RandomSum) -> Claim:
 
 
 @dataclass(frozen=True)
-class Problem:
-    """A question about a random sum, with the tables of its claim."""
+class Problem(ABC):
+    """What budgets and verdicts need to know, whatever is sampled."""
 
     request: Request
     measure: Measure
     target: Target
     question: Question
-    total: RandomSum
-    claim: Claim
 
     @classmethod
-    def of(cls, request: Request, index: int) -> "Problem":
-        target = request.targets[index]
-        [total] = target.total.parts
-        return cls(request, request.measures[index], target, target.question, total, _claim_of(total))
-
-    @property
-    def count(self) -> Count:
-        return self.total.count
+    def of(cls, request: Request, index: int) -> Self:
+        return cls(request, request.measures[index], request.targets[index], request.targets[index].question)
 
     @property
     def threshold(self) -> float:
@@ -49,6 +43,39 @@ class Problem:
     @property
     def tail(self) -> float:
         return self.question.tail
+
+    @property
+    def has_atoms(self) -> bool:
+        return self.target.total.has_atoms
+
+    def p_max(self, threshold: float) -> float | None:
+        return self.target.total.p_max(threshold)
+
+    def claim_doubt(self, threshold: float) -> float:
+        """Roughly the relative error that the claim's law passes on, where that is a table or has no sure mean."""
+        return 0.0
+
+    @abstractmethod
+    def bounds(self) -> tuple[float, float]:
+        """What is known of the measure's value without sampling."""
+
+
+@dataclass(frozen=True)
+class SumProblem(Problem):
+    """A question about a random sum, with the tables of its claim."""
+
+    total: RandomSum
+    claim: Claim
+
+    @classmethod
+    def of(cls, request: Request, index: int) -> Self:
+        target = request.targets[index]
+        [total] = target.total.parts
+        return cls(request, request.measures[index], target, target.question, total, _claim_of(total))
+
+    @property
+    def count(self) -> Count:
+        return self.total.count
 
     def excess_of_claims(self, threshold: float) -> float:
         """E[Σ max(claim - threshold, 0)], which the stop-loss premium cannot be below."""
@@ -60,7 +87,6 @@ class Problem:
         return float(self.claim.law.isf(first_float(exceeds, np.zeros(1), np.ones(1)))[0])
 
     def claim_doubt(self, threshold: float) -> float:
-        """Roughly the relative error that the claim's law passes on, where that is a table or has no sure mean."""
         total, order = self.total, ORDERS.get(self.question.kind, 0)
         rest = total.outline.rest_doubt(threshold, 1) if order and total.claim.tail_index() < 1.2 else 0.0
         amounts = min(threshold, total.claim.support()[1]) * np.linspace(0.01, 0.99, 50)
@@ -70,7 +96,6 @@ class Problem:
         )
 
     def bounds(self) -> tuple[float, float]:
-        """What is known of the measure's value without sampling."""
         if self.question.kind == "tail_probability":
             return self.total.p_max(self.threshold), 1.0
         if self.question.kind == "stop_loss":

@@ -6,7 +6,7 @@ from dataclasses import replace
 from functools import cached_property
 
 from bigjump.models.target import Figures
-from bigjump.sampling.methods import METHODS
+from bigjump.sampling.methods import method_for
 from bigjump.sampling.methods.base import Finding, samples_in
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Pilot, Summary, Tally
@@ -16,7 +16,7 @@ class Progress:
     """The summaries of a measure's first batches, in index order. Only samples since the last pilot count."""
 
     def __init__(self, problem: Problem, summaries: Sequence[Summary]) -> None:
-        self.problem, self.method, self.summaries = problem, METHODS[problem.request.method], summaries
+        self.problem, self.method, self.summaries = problem, method_for(problem), summaries
         self.pilots = [summary.pilot for summary in summaries if summary.pilot]
         self.basis = max((index for index, summary in enumerate(summaries) if summary.pilot), default=None)
         self.sampled = summaries[0 if self.basis is None else self.basis + 1 :]
@@ -75,9 +75,11 @@ class Progress:
     def reached(self) -> float | None:
         """The relative error of the measure itself, after the terms on the total."""
         finding = self.finding
-        if not finding.estimate or finding.interval is None:
+        if finding.estimate is None or finding.interval is None:
             return None
         reached = self.problem.target.restated(Figures(finding.estimate, *finding.interval)).relative_error
+        if finding.estimate:
+            reached = max([reached, *((high - low) / 2 / finding.estimate for _, low, high in finding.contributions)])
         return max(reached, 1e-300) if math.isfinite(reached) else None
 
     @property
@@ -95,5 +97,5 @@ class Progress:
         if request.batches and request.batch_size:
             done = self.samples / (request.batches * request.batch_size)
         else:
-            done = ((request.relative_error or 0) / reached) ** 2 if reached else 0
+            done = min((request.relative_error or 0) / reached, 1) ** 2 if reached else 0
         return min(max(done, self.cpu_seconds / request.max_cpu_seconds), 0.99)

@@ -91,13 +91,33 @@ class Guide(Record):
     """Roughly the number of claims in a sample."""
 
 
+class Steering(Record):
+    """A mixture of shifted normal laws, and all else that `guided` needs to draw a model's drivers from it."""
+
+    centres: tuple[tuple[float, ...], ...]
+    shares: tuple[tuple[int, int, float], ...]
+    """A centre, a pivot, and the share of the draws that have both."""
+    units: tuple[float, ...] = ()
+    """The pilot's estimate of the probability, and of each payoff's mean in the event. Samples are multiples."""
+    doubts: tuple[float, ...] = ()
+    """For each of those, the relative error that the tables pass on."""
+    mix: tuple[float, ...] = ()
+    """For an allocation, roughly each line's share of the total at the VaR."""
+    r_hat: float | None = None
+    by_chains: tuple[float, float] | None = None
+    """The paper's estimate of the probability, and its standard error."""
+    starts: tuple[tuple[float, ...], ...] = ()
+    """Some years in the event, by line."""
+
+
 class Pilot(Record):
     """What a pilot found."""
 
-    outcome: Literal["ready", "moved", "underflow", "overflow", "too_many_claims", "event_not_found"]
+    outcome: Literal["ready", "moved", "underflow", "overflow", "too_many_claims", "event_not_found", "far_tail"]
     """`moved`: the quantile is elsewhere, so another pilot should try `threshold`."""
     threshold: float
     guide: Guide | None = None
+    steering: Steering | None = None
     grid: tuple[float, ...] = ()
     """The thresholds at which to sample."""
     trial: Moments | None = None

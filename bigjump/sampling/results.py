@@ -3,10 +3,11 @@
 import math
 import statistics
 from collections import defaultdict
+from dataclasses import replace
 
 import numpy as np
 
-from bigjump.sampling.diagnostics import pool_chains
+from bigjump.sampling.diagnostics import r_hat_of
 from bigjump.sampling.methods.base import samples_in
 from bigjump.sampling.progress import Progress
 from bigjump.sampling.records import Tally
@@ -25,12 +26,17 @@ _NO_ESTIMATE = {
             message="The pilot could not reach the event. Try another seed, or a lower threshold.",
         ),
         Caution(
+            code="far_tail",
+            message="The tail is so heavy that much of this measure lies beyond what can be sampled. Use a limit.",
+        ),
+        Caution(
             code="too_many_claims",
             message="The event takes millions of claims, too many to simulate. Use a less dispersed count, or a lower "
             "threshold or level.",
         ),
     )
 }
+_ROUGH_TABLES = Caution(code="rounding_limit", message="The lines' laws are not known to more digits. Ask for less.")
 
 
 def _trace(progress: Progress, points: int) -> tuple[TracePoint, ...]:
@@ -60,7 +66,7 @@ def _batch_std(progress: Progress) -> float | None:
 def _diagnostics(progress: Progress, finished: bool) -> Diagnostics:
     problem, pilot, finding = progress.problem, progress.pilot, progress.finding
     threshold = finding.value_at_risk if problem.question.at_level else problem.threshold
-    p_max = None if threshold is None else problem.total.p_max(threshold)
+    p_max = None if threshold is None else problem.p_max(threshold)
     if not progress.tallies:
         return Diagnostics(cpu_seconds=progress.cpu_seconds, p_max=p_max)
     if problem.question.kind == "tail_probability":
@@ -76,7 +82,7 @@ def _diagnostics(progress: Progress, finished: bool) -> Diagnostics:
         p_max=p_max,
         big_jump_fraction=fraction if finding.big_jump_fraction is None else finding.big_jump_fraction,
         effective_sample_size=finding.effective_sample_size,
-        r_hat=finding.r_hat or (pool_chains(pilot.chains).r_hat if pilot and pilot.chains else None),
+        r_hat=finding.r_hat or (r_hat_of(pilot) if pilot else None),
         cross_check=finding.cross_check,
         trace=_trace(progress, _TRACE_POINTS if finished else _RUNNING_TRACE_POINTS),
     )
@@ -86,7 +92,7 @@ def _shortfall(progress: Progress) -> Caution:
     """Why the budget was not met, and what it would take."""
     request, reached = progress.problem.request, progress.reached
     if not progress.out_of_time:
-        return outcomes.UNFINISHED_WARNING
+        return _ROUGH_TABLES if progress.finding.hopeless else outcomes.UNFINISHED_WARNING
     message = f"The {request.max_cpu_seconds:g} s of max_cpu_seconds ran out"
     if request.relative_error and reached:
         # It gives no number of seconds, which could be more than a service allows.
@@ -105,12 +111,14 @@ def sampled_result(progress: Progress, *, finished: bool) -> Result:
     if pilot and pilot.outcome in _NO_ESTIMATE:
         return outcomes.no_estimate(problem.measure, name, _NO_ESTIMATE[pilot.outcome], diagnostics)
     below_floats = finding.estimate is not None and finding.estimate < outcomes.UNDERFLOW and not finding.failures
-    if (pilot and pilot.outcome == "underflow") or below_floats:
+    if below_floats and progress.met and finding.interval == (0, 0):  # a VaR that is surely on the atom at 0
+        finding = replace(finding, interval=(0.0, math.ulp(0.0)))
+    elif (pilot and pilot.outcome == "underflow") or (below_floats and not problem.question.at_level):
         return outcomes.underflow(problem.measure, name, diagnostics)
     verdict: Verdict = "unreliable" if finding.failures or finding.estimate is None else "imprecise"
     if verdict == "imprecise" and progress.met:
         verdict = "reliable"
-    gave_up = finished and not progress.out_of_time
+    gave_up = finished and not progress.out_of_time and bool(finding.failures)
     warnings = finding.failures + (() if progress.met or gave_up else (_shortfall(progress),))
     return Result(
         measure=problem.measure,

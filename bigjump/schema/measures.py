@@ -12,6 +12,7 @@ from bigjump.core.fields import (
     LARGEST_AMOUNT,
     NUMBER,
     SMALLEST_AMOUNT,
+    TRUE_OR_FALSE,
     Part,
     Scale,
     absent,
@@ -94,6 +95,8 @@ class AtLevel(BaseMeasure):
     return_period: Annotated[float, Field(gt=1, le=1e100), NUMBER] | None = Field(None, exclude_if=absent)
     """In place of a level: 200 is the level 1 - 1/200."""
     of: _Of = None
+    allocate: Annotated[bool, TRUE_OR_FALSE] | None = Field(None, exclude_if=absent)
+    """For a portfolio: also give each line's contribution, and its figure if it stood alone."""
 
     @model_validator(mode="after")
     def _one_level(self) -> Self:
@@ -112,7 +115,9 @@ class AtLevel(BaseMeasure):
 
     def _at_level(self, model: BaseModel) -> Target:
         outward = IDENTITY if self.of_largest else model.on_total
-        return Target(model, self._question(self.kind), outward, of_largest=self.of_largest)
+        return Target(
+            model, self._question(self.kind), outward, of_largest=self.of_largest, allocate=bool(self.allocate)
+        )
 
 
 class TailProbability(AtThreshold):
@@ -164,7 +169,7 @@ class TailValueAtRisk(AtLevel):
             excess = Moment(model.on_total.then(Payout.layer(value_at_risk)))
             return Recipe((excess,), lambda premium: value_at_risk + premium / self.tail())
 
-        return Target(model, self._question("var"), recipe_at=recipe_at)
+        return Target(model, self._question("var"), recipe_at=recipe_at, allocate=bool(self.allocate))
 
 
 class Mean(BaseMeasure):

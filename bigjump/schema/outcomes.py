@@ -1,9 +1,11 @@
 """The results that any engine may come to: an exact value, a value beyond the floats, or none."""
 
+from collections.abc import Iterable
+
 from bigjump.core.arrays import normal_quantile
 from bigjump.models.target import Figures
 from bigjump.schema.measures import Measure, StopLoss
-from bigjump.schema.result import Caution, Diagnostics, Result
+from bigjump.schema.result import Allotment, Caution, Diagnostics, Figure, Result
 
 UNDERFLOW = 1e-300
 NO_DIGIT = 0.5
@@ -17,6 +19,20 @@ OVERFLOW_WARNING = Caution(
 UNFINISHED_WARNING = Caution(
     code="unfinished", message="This is only what had been found so far, not the final result."
 )
+
+
+def allotments(
+    names: Iterable[str], contributions: Iterable[Figures], standalones: Iterable[Figures]
+) -> tuple[Allotment, ...]:
+    def figure(found: Figures) -> Figure:
+        return (
+            Figure(estimate=found[0], interval=found[1:])
+            if found.high < 1e300
+            else Figure(estimate=None, interval=None)
+        )
+
+    lines = zip(names, contributions, standalones, strict=True)
+    return tuple(Allotment(name=name, contribution=figure(own), standalone=figure(alone)) for name, own, alone in lines)
 
 
 def no_estimate(measure: Measure, method: str, warning: Caution, diagnostics: Diagnostics) -> Result:

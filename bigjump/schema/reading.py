@@ -16,6 +16,7 @@ from bigjump.distributions.composite import SEVERITIES, Component
 from bigjump.distributions.frequency import FREQUENCIES
 from bigjump.distributions.terms import Layer, Truncation
 from bigjump.models.annual import Aggregate
+from bigjump.models.dependence import DEPENDENCES
 from bigjump.models.kinds import MODELS
 from bigjump.schema.measures import MEASURES
 from bigjump.schema.request import Request
@@ -24,8 +25,8 @@ MAX_BYTES = 32 * 2**20
 TOO_LARGE = f"A request may be at most {MAX_BYTES >> 20} MiB."
 _MAX_ERRORS = 20
 _MAX_FIELDS = 50
-_CLASSES = SEVERITIES | FREQUENCIES | MEASURES | MODELS
-_TAGGED_FIELDS = {"model", "frequency", "severity", "service_time", "body", "tail"}
+_CLASSES = SEVERITIES | FREQUENCIES | MEASURES | MODELS | DEPENDENCES
+_TAGGED_FIELDS = {"model", "frequency", "severity", "service_time", "body", "tail", "dependence"}
 _UNTAGGED: dict[str | int, type[Part]] = {
     "components": Component,
     "truncation": Truncation,
@@ -86,7 +87,7 @@ def _locate(location: tuple[str | int, ...]) -> tuple[list[str | int], type[Part
             holder, tag_is_next = _CLASSES[str(step)], False
             continue
         holder = _UNTAGGED.get(path[-1], holder) if path else holder
-        tag_is_next = step in _TAGGED_FIELDS or path == ["measures"]
+        tag_is_next = step in _TAGGED_FIELDS or path[-1:] in (["measures"], ["lines"])
         path.append(step)
     return path, holder
 

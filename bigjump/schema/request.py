@@ -1,6 +1,5 @@
 """A request: a model, the measures wanted, and how hard to try."""
 
-import math
 import secrets
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self, get_args
@@ -8,23 +7,15 @@ from typing import Annotated, Any, Literal, Self, get_args
 from pydantic import BeforeValidator, Field, model_validator
 
 from bigjump.core.fields import NUMBER, TRUE_OR_FALSE, WHOLE, Part, read_name, refusal
-from bigjump.models.annual import Annual
+from bigjump.models.dependence import MAX_COPULA_LINES
 from bigjump.models.kinds import Model
 from bigjump.models.target import Target
+from bigjump.schema import serving
 from bigjump.schema.measures import Measure
 
 MAX_MEASURES = 1000
 MAX_SAMPLED_COUNT = 100_000
 MethodName = Literal["auto", "gibbs", "guided", "importance", "crude", "lattice"]
-_EVERY_QUESTION = {"tail_probability", "stop_loss", "var", "tvar", "standard_deviation"}
-_SERVES = {
-    "auto": _EVERY_QUESTION | {"recipe"},
-    "guided": _EVERY_QUESTION,
-    "lattice": _EVERY_QUESTION | {"recipe"},
-    "gibbs": {"tail_probability", "stop_loss", "standard_deviation"},
-    "importance": {"tail_probability"},
-    "crude": {"tail_probability"},
-}
 
 
 def _read_method(value: Any) -> str:
@@ -73,10 +64,13 @@ class Request(Part):
             raise refusal("Give relative_error, or batches with batch_size, but not both.", "relative_error")
         if self.batches and self.method == "lattice":
             raise refusal("lattice draws no samples, so it takes relative_error and not batches.", "batches")
-        if not self.starts_on_lattice and not self.can_sample():
-            detail = (
-                f"Sampling takes at most {MAX_SAMPLED_COUNT:,} expected claims. Use auto or lattice, with no batches."
+        if not (self.starts_on_lattice or (self.can_sample() and serving.can_sample_lines(self.model))):
+            most = (
+                f"{MAX_COPULA_LINES} independent lines"
+                if self.can_sample()
+                else f"{MAX_SAMPLED_COUNT:,} expected claims"
             )
+            detail = f"Sampling takes at most {most}. Use auto or lattice, with no batches."
             raise refusal(detail, "batches" if self.method == "auto" else "method")
         return self
 
@@ -85,43 +79,25 @@ class Request(Part):
         """The measures, as the engines take them."""
         return tuple(measure.target(self.model) for measure in self.measures)
 
-    def _check_is_served(self, kind: str, target: Target) -> None:
-        asked = "recipe" if target.recipe_at else target.question.kind
-        what = f"{kind} under these limits or terms" if target.recipe_at else kind
-        if asked not in _SERVES[self.method]:
-            able = ", ".join(method for method, kinds in _SERVES.items() if asked in kinds)
-            raise refusal(f"{self.method} cannot estimate {what}. These can: {able}.", "method")
-        if target.recipe_at and self.batches:
-            raise refusal(f"Only the lattice can estimate {what}. Give relative_error, and no batches.", "batches")
-
     @model_validator(mode="after")
     def _can_be_answered(self) -> Self:
         tail_index = self.model.tail_index()
         for index, (measure, target) in enumerate(zip(self.measures, self.targets, strict=True)):
-            if measure.of_largest and not isinstance(self.model, Annual):
-                raise refusal(
-                    f"A {self.model.kind} model has no year, and so no largest claim.", "measures", index, "of"
-                )
-            if target.order and tail_index <= target.order:
-                detail = (
-                    f"{measure.kind} does not exist here: {'a claim' if measure.of_largest else 'S'} has tail index "
-                    f"{tail_index:.6g}, so its {'mean' if tail_index <= 1 else 'variance'} is infinite. "
-                    "Use a lighter tail or a limit, or ask for var or tail_probability."
-                )
-                raise refusal(detail, "measures", index)
-            self._check_is_served(measure.kind, target)
-        if self.method == "importance" and math.isinf(tail_index):
-            raise refusal(
-                "importance needs a tail that falls like a power, with no limit. Use guided or auto.", "method"
-            )
+            serving.check_exists(measure.kind, target, tail_index, "measures", index)
+            serving.check_is_served(self.method, bool(self.batches), measure.kind, target, tail_index)
         return self
 
     @property
-    def starts_on_lattice(self) -> bool:
+    def keeps_levels_in_order(self) -> bool:
         return self.method in ("auto", "lattice") and not self.batches
 
+    @property
+    def starts_on_lattice(self) -> bool:
+        return self.keeps_levels_in_order and self.model.form != "copula"
+
     def can_sample(self) -> bool:
-        return self.model.expected_claims() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
+        """A copula's lines are tables, so their claims cost nothing."""
+        return self.model.form == "copula" or self.model.expected_claims() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
 
     def completed(self) -> Self:
         """This request with its seed and its budget filled in, so that it always gives the same result."""

@@ -4,6 +4,7 @@ from typing import Any, Literal
 
 from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, field_serializer
 
+from bigjump.core.fields import absent
 from bigjump.schema.measures import Measure
 from bigjump.schema.request import Request
 
@@ -11,7 +12,7 @@ Verdict = Literal["reliable", "imprecise", "unreliable"]
 
 
 class Output(BaseModel):
-    """Something sent back. Every field is always present, and no number is NaN or infinite."""
+    """Something sent back. A field is left out only if the request has no use for it. No number is NaN or infinite."""
 
     model_config = ConfigDict(
         frozen=True,
@@ -88,6 +89,16 @@ class Quantiles(Output):
     p95: float
 
 
+class LineShare(Output):
+    """A line's part in the scenario."""
+
+    name: str
+    share: float
+    """Its mean share of the total."""
+    largest: float
+    """How often it is the largest line."""
+
+
 class Scenario(Output):
     """What the total looks like, given that it exceeds the threshold."""
 
@@ -95,7 +106,9 @@ class Scenario(Output):
     """The number of claims with a payment."""
     total: Quantiles
     largest_share: Quantiles
-    """The largest claim over the total."""
+    """The largest claim over the total. Under a copula, a whole line counts as one claim."""
+    lines: tuple[LineShare, ...] | None = Field(default=None, exclude_if=absent)
+    """For a portfolio."""
 
 
 class Estimate(Output):
@@ -116,11 +129,30 @@ class Estimate(Output):
     diagnostics: Diagnostics
 
 
+class Figure(Output):
+    """A number and its interval. Both are null if none could be found."""
+
+    estimate: float | None
+    interval: tuple[float, float] | None
+
+
+class Allotment(Output):
+    """A line's part of a VaR or a TVaR."""
+
+    name: str
+    contribution: Figure
+    """Euler's: the line's mean in the years at the VaR, or beyond it for a TVaR. They add up to the result."""
+    standalone: Figure
+    """The same measure of the line alone."""
+
+
 class Result(Estimate):
     """The estimate of one measure."""
 
     measure: Measure
     scenario: Scenario | None
+    lines: tuple[Allotment, ...] | None = Field(default=None, exclude_if=absent)
+    """If the measure has `allocate`."""
 
 
 class CurvePoint(Output):
@@ -137,7 +169,7 @@ class Answer(Output):
 
     request: Request
     results: tuple[Result, ...]
-    curve: tuple[CurvePoint, ...] | None = Field(None, exclude_if=lambda curve: curve is None)
+    curve: tuple[CurvePoint, ...] | None = Field(default=None, exclude_if=absent)
     """If the request asked for it."""
 
     @field_serializer("request", mode="wrap")

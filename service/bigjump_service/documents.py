@@ -86,7 +86,8 @@ def _results(record: Mapping[str, str], request: Mapping[str, Any]) -> list[dict
     if not any(stored):
         return []
     on_lattice = request["method"] in ("auto", "lattice") and "batches" not in request and record["format"] != "1"
-    method = "lattice" if on_lattice else request["method"].replace("auto", "guided")
+    is_sampling = not on_lattice or any(text.startswith('{"method":"guided"') for text in stored if text)
+    method = request["method"].replace("auto", "guided") if is_sampling else "lattice"
     texts = [
         text or unstarted(_MEASURE.validate_python(measure), method).model_dump_json()
         for text, measure in zip(stored, request["measures"], strict=True)

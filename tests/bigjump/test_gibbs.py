@@ -6,7 +6,7 @@ import bigjump
 from bigjump.sampling import chains
 from bigjump.sampling.kernels import gibbs
 from bigjump.sampling.kernels.abreast import LANES
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from tests.seeds import generator
 from tests.truth.cases import CASES, PAPER, holds_for, run
 
@@ -23,7 +23,7 @@ THRESHOLD = 12.0
 def target_for(frequency, severity):
     request = {"model": {"frequency": frequency, "severity": severity}}
     request = bigjump.Request(**request, measures=[bigjump.TailProbability(threshold=THRESHOLD)])
-    return chains.make_target(Problem.of(request, 0), THRESHOLD, 1e-3, by_excess=False)
+    return chains.make_target(SumProblem.of(request, 0), THRESHOLD, 1e-3, by_excess=False)
 
 
 def by_rejection(rng, count, limit):

@@ -13,7 +13,7 @@ from bigjump_service.pages.trade import terms_of
 from bigjump_service.pages.wording import rounded_figures
 from tests.seeds import SEED
 from tests.stack import BIGJUMP, EXAMPLE, ROOT, free_port
-from tests.truth.cases import CASES
+from tests.truth.cases import CASES, numbers
 
 HOSTILE = '=HYPERLINK("x") <script>alert(1)</script> [red]:smile: \x1b[2J\nline two'
 
@@ -173,3 +173,19 @@ def test_run_names_what_went_wrong(tmp_path):
         assert (done.returncode, done.stdout) == (code, "")
         assert cause in done.stderr
         assert "Traceback" not in done.stderr
+
+
+def test_a_portfolio_runs_on_the_service_and_its_names_stay_text(client, tmp_path):
+    lines = [EXAMPLE["model"] | {"name": name} for name in (HOSTILE, "$\\frac$ 火災")]
+    model = {"kind": "portfolio", "lines": lines, "dependence": {"family": "gumbel", "theta": 1.5}}
+    request = {"model": model, "measures": [{"kind": "var", "level": 0.99, "allocate": True}], "seed": SEED}
+    job = client.run(request | {"curve": True, "relative_error": 0.05})
+    assert numbers(job["results"]) == numbers(bigjump.estimate(job["request"]).results)
+    page = client.get(f"/v1/jobs/{job['id']}/report").text
+    assert "diversification benefit" in page and "Gumbel copula" in page and "<script" not in page
+    assert page.count('src="data:image/svg+xml') >= 2
+    _, first, second = csv.DictReader(io.StringIO(client.get(f"/v1/jobs/{job['id']}/results.csv").text))
+    assert first["line"].startswith("'=HYPERLINK") and second["line"] == lines[1]["name"]
+    assert float(first["estimate"]) + float(second["estimate"]) == pytest.approx(job["results"][0]["estimate"])
+    printed = run_command("-", stdin=json.dumps(job["request"] | {"curve": False})).stdout
+    assert "[red]:smile:" in printed and "\x1b" not in printed and "Contribution" in printed

@@ -9,6 +9,7 @@ from typing import Generic, TypeVar
 import numpy as np
 
 from bigjump.core.arrays import Floats, normal_quantile
+from bigjump.models.target import Figures
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Batch, Moments, Pilot, Tally
 from bigjump.schema.result import Caution, CrossCheck
@@ -16,6 +17,7 @@ from bigjump.schema.result import Caution, CrossCheck
 # The claims' tables are right to about 1e-10, so no sampled interval may claim more than this.
 TABLE_ERROR = 1e-9
 SAMPLES_AT_ONCE = 1 << 16
+ProblemT = TypeVar("ProblemT", bound=Problem)
 TallyT = TypeVar("TallyT", bound=Tally)
 
 
@@ -34,7 +36,8 @@ class Finding:
     value_at_risk: float | None = None
     cross_check: CrossCheck | None = None
     hopeless: bool = False
-    """More samples would not mend the failures."""
+    """More samples would not mend the failures, or narrow the interval."""
+    contributions: tuple[Figures, ...] = ()
 
     @property
     def relative_error(self) -> float | None:
@@ -43,38 +46,38 @@ class Finding:
         return (self.interval[1] - self.interval[0]) / 2 / self.estimate
 
 
-class Method(ABC, Generic[TallyT]):
+class Method(ABC, Generic[ProblemT, TallyT]):
     """A way to estimate a measure: perhaps some pilots, then as many samples as the budget calls for."""
 
     name: str
     patience = math.inf
     """The work, in claims, after which to give up if the checks still fail."""
 
-    def next_pilot(self, problem: Problem, pilots: Sequence[Pilot], tallies: Sequence[TallyT]) -> Batch | None:
+    def next_pilot(self, problem: ProblemT, pilots: Sequence[Pilot], tallies: Sequence[TallyT]) -> Batch | None:
         """A pilot to run before any more samples. Sampling starts afresh after each pilot."""
         return None
 
-    def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
+    def run_pilot(self, rng: np.random.Generator, problem: ProblemT, batch: Batch, basis: Pilot | None) -> Pilot:
         raise NotImplementedError
 
     @abstractmethod
-    def work(self, problem: Problem, pilot: Pilot | None) -> float:
+    def work(self, problem: ProblemT, pilot: Pilot | None) -> float:
         """The cost of a sample, in claims drawn."""
 
     @abstractmethod
-    def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[TallyT]:
+    def sample(self, rng: np.random.Generator, problem: ProblemT, batch: Batch, pilot: Pilot | None) -> list[TallyT]:
         """Draw the batch's samples, in `batch.parts` tallies."""
 
     @abstractmethod
-    def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[TallyT]) -> Finding:
+    def read(self, problem: ProblemT, pilot: Pilot | None, tallies: Sequence[TallyT]) -> Finding:
         """The estimate from one or more tallies."""
 
-    def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
+    def cross_checked(self, problem: ProblemT, pilot: Pilot | None, finding: Finding) -> Finding:
         """The finding, compared with another method's where there is one."""
         return finding
 
     def batch_estimates(
-        self, problem: Problem, pilot: Pilot | None, batches: Sequence[Sequence[TallyT]]
+        self, problem: ProblemT, pilot: Pilot | None, batches: Sequence[Sequence[TallyT]]
     ) -> list[float]:
         """The estimate from each batch on its own, where it has one."""
         estimates = (self.read(problem, pilot, tallies).estimate for tallies in batches)

@@ -9,23 +9,23 @@ from bigjump.sampling.diagnostics import binomial_interval, split_evenly, split_
 from bigjump.sampling.kernels.comparators import count_exceedances
 from bigjump.sampling.kernels.stream import stream_from
 from bigjump.sampling.methods.base import SAMPLES_AT_ONCE, Finding, Method
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Batch, Moments, Pilot
 from bigjump.schema.result import Caution
 
 _MIN_HITS = 10
 
 
-class Crude(Method[Moments]):
+class Crude(Method[SumProblem, Moments]):
     name = "crude"
 
-    def work(self, problem: Problem, pilot: Pilot | None) -> float:
+    def work(self, problem: SumProblem, pilot: Pilot | None) -> float:
         return problem.count.expected() + 5
 
-    def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[Moments]:
+    def sample(self, rng: np.random.Generator, problem: SumProblem, batch: Batch, pilot: Pilot | None) -> list[Moments]:
         return [self._tally(rng, problem, int(size)) for size in split_evenly(batch.samples, batch.parts)]
 
-    def _tally(self, rng: np.random.Generator, problem: Problem, samples: int) -> Moments:
+    def _tally(self, rng: np.random.Generator, problem: SumProblem, samples: int) -> Moments:
         quantile, threshold = problem.claim.quantile, problem.total.strict(problem.threshold)
         misses = samples - sum(
             count_exceedances(stream_from(rng), quantile, problem.count.draw(rng, size), threshold)
@@ -33,7 +33,7 @@ class Crude(Method[Moments]):
         )
         return Moments(samples=samples, sums=(-misses,), squares=(misses,), peaks=(min(misses, 1),))
 
-    def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
+    def read(self, problem: SumProblem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
         samples = sum(tally.samples for tally in tallies)
         hits = samples + sum(int(tally.sums[0]) for tally in tallies)
         message = (
@@ -48,7 +48,7 @@ class Crude(Method[Moments]):
         )
 
     def batch_estimates(
-        self, problem: Problem, pilot: Pilot | None, batches: Sequence[Sequence[Moments]]
+        self, problem: SumProblem, pilot: Pilot | None, batches: Sequence[Sequence[Moments]]
     ) -> list[float]:
         """A batch with no hits counts as 0."""
         return [self.read(problem, pilot, tallies).estimate or 0.0 for tallies in batches]

@@ -7,9 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bigjump.core.arrays import Floats, normal_quantile
+from bigjump.distributions.payout import IDENTITY, Payout
 from bigjump.sampling.methods.base import Finding, SampleMeans
 from bigjump.sampling.problem import Problem
-from bigjump.sampling.records import Moments, Pilot
+from bigjump.sampling.records import Batch, Moments, Pilot
 from bigjump.sampling.tilting.quantile import JUST_BELOW
 from bigjump.schema.result import Caution
 
@@ -72,7 +73,7 @@ def read_value_at_risk(problem: Problem, tails: Curve) -> Finding:
     first, last = int(np.argmax(lows <= tail)) - 1, int(np.flatnonzero(highs > tail)[-1])
     at_atom = grid[cell] >= grid[cell + 1] * JUST_BELOW * (1 - 1e-12)
     estimate = float(grid[cell + 1]) if at_atom else _crossing(grid, tails.values, tail, cell)
-    if problem.total.has_atoms:  # the tail may step anywhere inside a cell
+    if problem.has_atoms:  # the tail may step anywhere inside a cell
         low, high = float(grid[first]), float(grid[last + 1])
     else:
         low, high = _crossing(grid, lows, tail, first), _crossing(grid, highs, tail, last)
@@ -88,22 +89,25 @@ def read_value_at_risk(problem: Problem, tails: Curve) -> Finding:
     )
 
 
-def read_tail_value_at_risk(problem: Problem, tails: Curve, premiums: Curve) -> Finding:
-    """x + premium(x)/(1 - level) is least at the VaR, so an error in x counts only in the second order."""
+def read_tail_value_at_risk(problem: Problem, tails: Curve, premiums: Curve, payout: Payout = IDENTITY) -> Finding:
+    """x + premium(x)/(1 - level) is least at the VaR, so an error in x counts only in the second order.
+
+    The premiums are of what `payout` pays.
+    """
     quantile, tail = read_value_at_risk(problem, tails), problem.tail
     if quantile.estimate is None or quantile.interval is None:
         return quantile
     point = int(np.argmin(np.abs(tails.grid - quantile.estimate)))
-    x, premium = float(tails.grid[point]), premiums.at(point)
+    x, premium = payout(tails.grid[point]), premiums.at(point)
     slope = (abs(tails.values[point] - tail) + tails.half_widths[point]) / tail
-    excess = float(slope * max(abs(x - end) for end in quantile.interval))
+    excess = float(slope * max(abs(x - payout(end)) for end in quantile.interval))
     estimate, half_width = x + float(premiums.values[point]) / tail, float(premiums.half_widths[point]) / tail
     half_width = math.hypot(half_width, x * (1 - JUST_BELOW))
     return Finding(
         estimate=estimate,
         standard_error=float(premiums.errors[point]) / tail,
         interval=(estimate - half_width - excess, estimate + half_width),
-        failures=premium.failures or quantile.failures,
+        failures=quantile.failures if x == payout.greatest else premium.failures or quantile.failures,
         effective_sample_size=premium.effective_sample_size,
         value_at_risk=quantile.estimate,
     )
@@ -122,3 +126,11 @@ def finer_grid(tails: Curve, quantile: Finding) -> tuple[float, ...]:
     below, above = tails.grid[tails.grid < low][-1:], tails.grid[tails.grid > high][:1]
     even = np.linspace(max(low - (high - low), low / 2), high + (high - low), 37)
     return tuple(np.unique(np.concatenate([tails.grid[[0, -1]], below, inside, above, even])).tolist())
+
+
+def next_grid(problem: Problem, pilot: Pilot, tails: Curve) -> Batch | None:
+    """A pilot elsewhere if the VaR is off the grid, or one that only refines the grid."""
+    if not tails.brackets(problem.tail):
+        return Batch(threshold=max(pilot.grid[0 if tails.values[0] <= problem.tail else -1], 0))
+    grid = finer_grid(tails, read_value_at_risk(problem, tails))
+    return Batch(grid=grid) if grid else None

@@ -11,7 +11,7 @@ from bigjump.sampling.kernels.abreast import LANES
 from bigjump.sampling.methods.base import Finding
 from bigjump.sampling.methods.reciprocal import invert_mean
 from bigjump.sampling.methods.witnessed import ADVICE, Witnessed
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Batch, Chain, Pilot
 from bigjump.schema.result import Caution
 
@@ -24,17 +24,17 @@ _MOST_ABREAST = 16
 class Gibbs(Witnessed[Chain]):
     name = "gibbs"
 
-    def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
+    def run_pilot(self, rng: np.random.Generator, problem: SumProblem, batch: Batch, basis: Pilot | None) -> Pilot:
         pilot = super().run_pilot(rng, problem, batch, basis)
         if pilot.outcome == "ready" and not pilot.chains:
             return Pilot(outcome="too_many_claims", threshold=pilot.threshold)
         return pilot
 
-    def work(self, problem: Problem, pilot: Pilot | None) -> float:
+    def work(self, problem: SumProblem, pilot: Pilot | None) -> float:
         assert pilot
         return 1.1 * max(pilot.mean_count, problem.count.expected()) + 3
 
-    def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[Chain]:
+    def sample(self, rng: np.random.Generator, problem: SumProblem, batch: Batch, pilot: Pilot | None) -> list[Chain]:
         """Half the chains start on each of two routes, so that a chain stuck on its route shows as disagreement."""
         assert pilot
         by_excess = problem.question.kind == "stop_loss"
@@ -59,7 +59,7 @@ class Gibbs(Witnessed[Chain]):
             summaries.append(chains.summarise(blocks, records[1:], kind))
         return summaries
 
-    def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[Chain]) -> Finding:
+    def read(self, problem: SumProblem, pilot: Pilot | None, tallies: Sequence[Chain]) -> Finding:
         assert pilot
         pooled, mass = pool_chains(tallies), problem.bounds()[0]
         if mass == 0:
@@ -67,6 +67,6 @@ class Gibbs(Witnessed[Chain]):
             return Finding(failures=(Caution(code="too_few_hits", message=message),), r_hat=pooled.r_hat, hopeless=True)
         finding = invert_mean(pooled, mass, problem.request.confidence, "had a claim above the threshold", ADVICE)
         if problem.question.kind == "tail_probability":
-            hopeless = mass < 1e-8 * pilot.probability
+            hopeless = bool(finding.failures) and mass < 1e-8 * pilot.probability
             finding = replace(finding, big_jump_fraction=pooled.mean, hopeless=hopeless)
         return finding

@@ -8,9 +8,9 @@ import numpy as np
 from bigjump.core.arrays import normal_quantile
 from bigjump.sampling.diagnostics import pool_chains, split_evenly
 from bigjump.sampling.methods.base import Finding, Method, check_agreement, compare
-from bigjump.sampling.methods.curve import Curve, finer_grid, read_tail_value_at_risk, read_value_at_risk
+from bigjump.sampling.methods.curve import Curve, next_grid, read_tail_value_at_risk, read_value_at_risk
 from bigjump.sampling.methods.reciprocal import invert_mean
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Batch, Moments, Pilot
 from bigjump.sampling.tilting.candidates import guess_quantile
 from bigjump.sampling.tilting.pilot import CHAINS, run_pilot
@@ -23,10 +23,10 @@ _MAX_MOVES = 6
 _MAX_PILOTS = 16
 
 
-class Guided(Method[Moments]):
+class Guided(Method[SumProblem, Moments]):
     name = "guided"
 
-    def next_pilot(self, problem: Problem, pilots: Sequence[Pilot], tallies: Sequence[Moments]) -> Batch | None:
+    def next_pilot(self, problem: SumProblem, pilots: Sequence[Pilot], tallies: Sequence[Moments]) -> Batch | None:
         if not pilots:
             return Batch(threshold=0 if problem.question.at_level else problem.threshold)
         pilot = pilots[-1]
@@ -34,13 +34,9 @@ class Guided(Method[Moments]):
             return Batch(threshold=pilot.threshold)
         if not tallies or len(pilot.grid) == 1 or problem.request.batches or len(pilots) >= _MAX_PILOTS:
             return None
-        tails = Curve.of(pilot, tallies, 0, problem.request.confidence)
-        if not tails.brackets(problem.tail):
-            return Batch(threshold=pilot.grid[0 if tails.values[0] <= problem.tail else -1])
-        grid = finer_grid(tails, read_value_at_risk(problem, tails))
-        return Batch(grid=grid) if grid else None
+        return next_grid(problem, pilot, Curve.of(pilot, tallies, 0, problem.request.confidence))
 
-    def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
+    def run_pilot(self, rng: np.random.Generator, problem: SumProblem, batch: Batch, basis: Pilot | None) -> Pilot:
         if basis and batch.grid:
             return basis.model_copy(update={"grid": batch.grid})
         stop_losses = STOP_LOSSES[problem.question.kind]
@@ -56,16 +52,16 @@ class Guided(Method[Moments]):
             return Pilot(outcome="too_many_claims", threshold=pilot.threshold)
         return Pilot(outcome="moved", threshold=0.7 * pilot.threshold + 0.3 * least)  # the guess was too far out
 
-    def work(self, problem: Problem, pilot: Pilot | None) -> float:
+    def work(self, problem: SumProblem, pilot: Pilot | None) -> float:
         assert pilot and pilot.guide
         return pilot.guide.work + len(pilot.grid) * pilot.guide.stops * len(pilot.guide.controls) ** 2
 
-    def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[Moments]:
+    def sample(self, rng: np.random.Generator, problem: SumProblem, batch: Batch, pilot: Pilot | None) -> list[Moments]:
         assert pilot and pilot.guide
         sampler = Sampler(problem, pilot.guide)
         return [sampler.sample(rng, int(size), pilot.grid) for size in split_evenly(batch.samples, batch.parts)]
 
-    def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
+    def read(self, problem: SumProblem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
         assert pilot
         confidence = problem.request.confidence
         first = Curve.of(pilot, tallies, 0, confidence)
@@ -75,7 +71,7 @@ class Guided(Method[Moments]):
             return read_tail_value_at_risk(problem, first, Curve.of(pilot, tallies, 1, confidence))
         return first.at(0)
 
-    def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
+    def cross_checked(self, problem: SumProblem, pilot: Pilot | None, finding: Finding) -> Finding:
         if problem.question.kind != "tail_probability" or not (pilot and pilot.chains):
             return finding
         confidence = problem.request.confidence

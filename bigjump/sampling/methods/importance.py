@@ -12,7 +12,7 @@ from bigjump.sampling.kernels.comparators import conditional_mixture
 from bigjump.sampling.kernels.stream import stream_from
 from bigjump.sampling.methods.base import SAMPLES_AT_ONCE, Finding, SampleMeans
 from bigjump.sampling.methods.witnessed import ADVICE, Witnessed
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Batch, Moments, Pilot
 
 # Nearer 1 is better far in the tail, but runs low with narrow intervals at moderate thresholds.
@@ -22,14 +22,14 @@ _REACH = 0.9
 class Importance(Witnessed[Moments]):
     name = "importance"
 
-    def work(self, problem: Problem, pilot: Pilot | None) -> float:
+    def work(self, problem: SumProblem, pilot: Pilot | None) -> float:
         return 2 * float(problem.count.mean_others(np.zeros(1))[0]) + 8
 
-    def sample(self, rng: np.random.Generator, problem: Problem, batch: Batch, pilot: Pilot | None) -> list[Moments]:
+    def sample(self, rng: np.random.Generator, problem: SumProblem, batch: Batch, pilot: Pilot | None) -> list[Moments]:
         assert pilot
         return [self._tally(rng, problem, int(n), pilot.probability) for n in split_evenly(batch.samples, batch.parts)]
 
-    def _tally(self, rng: np.random.Generator, problem: Problem, samples: int, unit: float) -> Moments:
+    def _tally(self, rng: np.random.Generator, problem: SumProblem, samples: int, unit: float) -> Moments:
         claim, count = problem.claim, problem.count
         # A steep tail is light for all practical purposes; the bound keeps the step probabilities finite.
         settings = problem.total.strict(problem.threshold), _REACH, min(claim.law.tail_index(), 1000.0)
@@ -42,7 +42,7 @@ class Importance(Witnessed[Moments]):
             peak = max(peak, np.abs(distances).max())
         return Moments(samples=samples, sums=(first,), squares=(second,), peaks=(peak,))
 
-    def read(self, problem: Problem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
+    def read(self, problem: SumProblem, pilot: Pilot | None, tallies: Sequence[Moments]) -> Finding:
         assert pilot
         means, unit = SampleMeans.of(tallies), pilot.probability
         errors = np.sqrt(means.variances / means.samples)

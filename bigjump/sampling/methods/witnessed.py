@@ -13,7 +13,7 @@ from bigjump.core.arrays import normal_quantile
 from bigjump.sampling.methods.base import Finding, Method, TallyT, check_agreement, compare
 from bigjump.sampling.methods.curve import Curve
 from bigjump.sampling.methods.guided import STOP_LOSSES
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Batch, Pilot
 from bigjump.sampling.tilting.pilot import STAGE_WORK, run_pilot
 from bigjump.sampling.tilting.sampler import Sampler
@@ -21,13 +21,13 @@ from bigjump.sampling.tilting.sampler import Sampler
 ADVICE = "Use method auto, which does not rely on one big jump."
 
 
-class Witnessed(Method[TallyT]):
+class Witnessed(Method[SumProblem, TallyT]):
     patience = 5e8
 
-    def next_pilot(self, problem: Problem, pilots: Sequence[Pilot], tallies: Sequence[TallyT]) -> Batch | None:
+    def next_pilot(self, problem: SumProblem, pilots: Sequence[Pilot], tallies: Sequence[TallyT]) -> Batch | None:
         return None if pilots else Batch(threshold=problem.threshold)
 
-    def run_pilot(self, rng: np.random.Generator, problem: Problem, batch: Batch, basis: Pilot | None) -> Pilot:
+    def run_pilot(self, rng: np.random.Generator, problem: SumProblem, batch: Batch, basis: Pilot | None) -> Pilot:
         pilot = run_pilot(rng, problem, batch.threshold, STOP_LOSSES[problem.question.kind])
         if pilot.guide is None:
             return pilot
@@ -38,7 +38,7 @@ class Witnessed(Method[TallyT]):
         samples = int(min(max(wanted, 16384), max(3 * STAGE_WORK / pilot.guide.work, 32)))
         return pilot.model_copy(update={"trial": Sampler(problem, pilot.guide).sample(rng, samples, pilot.grid)})
 
-    def cross_checked(self, problem: Problem, pilot: Pilot | None, finding: Finding) -> Finding:
+    def cross_checked(self, problem: SumProblem, pilot: Pilot | None, finding: Finding) -> Finding:
         assert pilot and pilot.trial
         confidence = problem.request.confidence
         witness = Curve.of(pilot, [pilot.trial], 0, confidence).at(0)

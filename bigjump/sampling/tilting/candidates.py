@@ -13,7 +13,7 @@ from bigjump.core.arrays import Flags, Floats
 from bigjump.distributions.counts.base import EVERY_COUNT, Count
 from bigjump.sampling import tables
 from bigjump.sampling.kernels.fitting import tilted_moments
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.tilting.bins import Bins, make_bins
 from bigjump.sampling.tilting.tilts import Tilts
 
@@ -57,7 +57,7 @@ def _bracket(enough: Callable[[Floats], Flags], caps: Floats) -> tuple[Floats, F
     return np.exp(low), np.exp(high)
 
 
-def _caps(problem: Problem, bins: Bins) -> Floats:
+def _caps(problem: SumProblem, bins: Bins) -> Floats:
     """Fractions of the greatest claim that matters, and claims spread evenly in depth below those."""
     top = bins.values[0]
     tails = np.geomspace(0.5 / (1 + problem.count.expected()), bins.edges[1], 6)[:-1]
@@ -65,11 +65,11 @@ def _caps(problem: Problem, bins: Bins) -> Floats:
     return np.append(top * _CAP_SHARES, np.unique(by_depth[(by_depth < 0.04 * top) & (by_depth > 1e-250)]))
 
 
-def _log_tail(problem: Problem, x: Floats) -> Floats:
+def _log_tail(problem: SumProblem, x: Floats) -> Floats:
     return np.log(np.maximum(tables.evaluate(problem.claim.survival, x), 1e-320))
 
 
-def _big_jump_rates(problem: Problem, bins: Bins, threshold: float, caps: Floats, greatest: Floats) -> Floats:
+def _big_jump_rates(problem: SumProblem, bins: Bins, threshold: float, caps: Floats, greatest: Floats) -> Floats:
     """Beside one big jump, the others lean at its hazard rate, which in turn depends on their total."""
     rates = np.zeros(len(caps))
     for _ in range(4):
@@ -79,7 +79,7 @@ def _big_jump_rates(problem: Problem, bins: Bins, threshold: float, caps: Floats
     return rates
 
 
-def _solve(problem: Problem, bins: Bins, threshold: float) -> tuple[Floats, Floats]:
+def _solve(problem: SumProblem, bins: Bins, threshold: float) -> tuple[Floats, Floats]:
     """For each cap, the tilts that close all or part of the gap between the mean total and the threshold."""
     count, levels = problem.count, _caps(problem, bins)
     mean = min(float(_tilt(count, bins, np.zeros(1), levels[:1]).total[0]), threshold)
@@ -102,7 +102,7 @@ def _solve(problem: Problem, bins: Bins, threshold: float) -> tuple[Floats, Floa
     return rates[:, None] * np.minimum(bins.values, caps[:, None]), scores
 
 
-def find_candidates(problem: Problem, bins: Bins, threshold: float) -> tuple[Tilts, Floats]:
+def find_candidates(problem: SumProblem, bins: Bins, threshold: float) -> tuple[Tilts, Floats]:
     """Tilts, of which the first is no tilt at all, and roughly the log probability of each one's route.
 
     The best of those scores is at least Chernoff's bound.
@@ -118,7 +118,7 @@ def find_candidates(problem: Problem, bins: Bins, threshold: float) -> tuple[Til
     return Tilts(problem.count, bins.edges, log_weights, tuple(bands)), scores
 
 
-def guess_quantile(problem: Problem, least: float) -> float:
+def guess_quantile(problem: SumProblem, least: float) -> float:
     """A first guess at the VaR: where Chernoff's bound meets the level, with claims held at a lower bound of it."""
     bins, caps = make_bins(problem.claim, least), np.array([least])
     rate, _ = _bracket(lambda rates: _tilt(problem.count, bins, rates, caps).all_cost < math.log(problem.tail), caps)

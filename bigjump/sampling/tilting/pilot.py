@@ -11,7 +11,7 @@ from bigjump.distributions.counts.base import EVERY_COUNT
 from bigjump.sampling import chains, tables
 from bigjump.sampling.diagnostics import split_evenly
 from bigjump.sampling.kernels import gibbs
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Chain, Guide, Pilot
 from bigjump.sampling.tilting.bins import Bins, make_bins
 from bigjump.sampling.tilting.candidates import find_candidates
@@ -60,7 +60,7 @@ def _affordable(candidates: Tilts, scores: Floats) -> tuple[Tilts, Floats, int] 
     )
 
 
-def _scout(rng: np.random.Generator, problem: Problem, tilts: Tilts, shares: Floats, effort: Effort) -> Scouting:
+def _scout(rng: np.random.Generator, problem: SumProblem, tilts: Tilts, shares: Floats, effort: Effort) -> Scouting:
     work = float((shares * (tilts.mean_others + ROW_WORK)).sum())
     total = int(np.clip(effort.work / work, 32, effort.scouts))
     paths = np.diff(np.floor(np.append(0, np.cumsum(shares)) * total + rng.random())).astype(np.int64)
@@ -132,7 +132,7 @@ def _guide(rng: np.random.Generator, pool: Pool, selection: Selection) -> Guide:
 
 
 def run_pilot(
-    rng: np.random.Generator, problem: Problem, threshold: float, stop_losses: Sequence[bool], effort: Effort = FULL
+    rng: np.random.Generator, problem: SumProblem, threshold: float, stop_losses: Sequence[bool], effort: Effort = FULL
 ) -> Pilot:
     """Fit a guide at the threshold, for a tail probability (False) or a stop-loss premium (True), or for both."""
     strict = problem.total.strict(threshold)

@@ -9,7 +9,7 @@ from numpy.typing import NDArray
 from bigjump.core.arrays import TINY, Floats, Ints, log_sum
 from bigjump.sampling.kernels import fitting, tilted, weighing
 from bigjump.sampling.kernels.stream import stream_from
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.tilting.tilts import Tilts
 
 
@@ -31,7 +31,7 @@ class States:
         return self._logs
 
 
-def draw_states(rng: np.random.Generator, problem: Problem, tilts: Tilts, paths: Ints, stops: int) -> States:
+def draw_states(rng: np.random.Generator, problem: SumProblem, tilts: Tilts, paths: Ints, stops: int) -> States:
     """Draw the given number of paths from each tilt."""
     which, counts = tilts.draw_counts(rng, paths, stops)
     totals, tails = np.empty((2, counts.size))
@@ -56,7 +56,7 @@ class Pool:
     """
 
     def __init__(
-        self, problem: Problem, threshold: float, tilts: Tilts, scouts: Sequence[Scouting], chains: States | None
+        self, problem: SumProblem, threshold: float, tilts: Tilts, scouts: Sequence[Scouting], chains: States | None
     ) -> None:
         self.problem, self.threshold, self.tilts = problem, problem.total.strict(threshold), tilts
         self._groups = [scouting.states for scouting in scouts] + ([chains] if chains else [])

@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from bigjump.core.arrays import Floats, first_float
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Pilot
 from bigjump.sampling.tilting.pilot import STAGE_WORK
 from bigjump.sampling.tilting.sampler import Draws, Sampler
@@ -18,11 +18,11 @@ JUST_BELOW = 1 - 1e-9
 _OFFSETS = np.sinh(np.linspace(-1, 1, 25) * math.asinh(30 / 0.7)) * 0.7
 
 
-def least_quantile(problem: Problem) -> float:
+def least_quantile(problem: SumProblem) -> float:
     return max(problem.quantile_of_largest(problem.tail * (1 + 1e-9)), 1e-250)
 
 
-def place_grid(rng: np.random.Generator, problem: Problem, pilot: Pilot, *, last_try: bool) -> Pilot:
+def place_grid(rng: np.random.Generator, problem: SumProblem, pilot: Pilot, *, last_try: bool) -> Pilot:
     """The pilot with a grid around the VaR, or one that says where to try next if it was fitted too far off."""
     assert pilot.guide
     guide, sampler = pilot.guide, Sampler(problem, pilot.guide)

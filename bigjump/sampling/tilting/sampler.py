@@ -9,7 +9,7 @@ from bigjump.core.arrays import Floats
 from bigjump.sampling.diagnostics import split_within
 from bigjump.sampling.kernels import tilted, weighing
 from bigjump.sampling.kernels.stream import stream_from
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Guide, Moments
 from bigjump.sampling.tilting.tilts import Tilts
 
@@ -29,7 +29,7 @@ class Draws:
 class Sampler:
     """Every sample is unbiased, however well or badly the guide was fitted."""
 
-    def __init__(self, problem: Problem, guide: Guide) -> None:
+    def __init__(self, problem: SumProblem, guide: Guide) -> None:
         self._total, self._claim, self._guide = problem.total, problem.claim, guide
         self._tilts = tilts = Tilts(problem.count, np.array(guide.edges), np.array(guide.log_weights), guide.bands)
         self._source = tilts.source(problem.claim)

@@ -7,20 +7,14 @@ from datetime import UTC, datetime
 from pathlib import Path
 from typing import Any
 
-from rich import box
 from rich.console import Console
 from rich.progress import Progress
-from rich.table import Table
-from rich.text import Text
 
 import bigjump
 from bigjump.schema.reading import MAX_BYTES, parse
 from bigjump_service.commands.client import ServiceError, run_remotely
+from bigjump_service.commands.printing import show
 from bigjump_service.pages.report import render_report
-from bigjump_service.pages.trade import terms_of
-from bigjump_service.pages.wording import checked_by, figures, measure_name, printable, warnings_of
-
-_COLOURS = {"reliable": "green", "imprecise": "yellow", "unreliable": "red"}
 
 
 def _read(file: str) -> bytes:
@@ -33,37 +27,6 @@ def _read(file: str) -> bytes:
 def _run_here(request: bigjump.Request, on_progress: Callable[[float], None]) -> dict[str, Any]:
     job = bigjump.estimate(request, on_progress=on_progress).model_dump(mode="json")
     return job | {"status": "succeeded", "version": bigjump.__version__, "finished_at": datetime.now(UTC).isoformat()}
-
-
-def _show(job: dict[str, Any]) -> None:
-    console, request = Console(markup=False, emoji=False, highlight=False), job["request"]
-    results = [bigjump.Result.model_validate(result) for result in job["results"]]
-    if not console.is_terminal:
-        console.width = 200
-    if request.get("label"):
-        label = printable(request["label"]).encode(console.encoding, "backslashreplace").decode(console.encoding)
-        console.print(label, style="bold")
-    if terms := terms_of(request["model"]):
-        console.print(f"Terms: {terms}")
-    table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False)
-    for heading in (
-        "Measure",
-        "Estimate",
-        f"{request['confidence'] * 100:g}% interval",
-        "Verdict",
-        "Method",
-        "Cross-check",
-    ):
-        table.add_column(heading, overflow="fold")
-    for result in results:
-        verdict = Text(result.verdict, _COLOURS[result.verdict])
-        table.add_row(
-            measure_name(result.measure), *figures(result), verdict, printable(result.method), checked_by(result)
-        )
-    console.print(table)
-    for name, message in warnings_of(results):
-        console.print(f"{name}: {printable(message)}", style="yellow")
-    console.print(f"Seed {request['seed']}", style="dim")
 
 
 def run(file: str, as_json: bool, url: str | None, report: Path | None) -> None:
@@ -81,7 +44,7 @@ def run(file: str, as_json: bool, url: str | None, report: Path | None) -> None:
         shown = ("request", "results", "curve") if request.curve else ("request", "results")
         print(json.dumps({name: job[name] for name in shown}, indent=2))
     else:
-        _show(job)
+        show(job)
     if report:
         report.write_text(render_report(job), encoding="utf-8")
     if job["status"] != "succeeded":

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from bigjump.schema.result import Result
+from bigjump.schema.result import Allotment, Result
 from bigjump_service.pages.trade import terms_of
 from bigjump_service.pages.wording import measure_name, return_period
 
@@ -12,6 +12,7 @@ _COLUMNS = [
     *("kind", "threshold", "level", "estimate", "interval_low", "interval_high", "confidence", "standard_error"),
     *("relative_error", "return_period", "verdict", "warnings", "method", "samples", "cpu_seconds"),
     *("status", "label", "job_id", "measure", "limit", "of", "terms"),
+    *("line", "standalone", "standalone_low", "standalone_high"),
 ]
 
 
@@ -40,8 +41,22 @@ def _cells(result: Result) -> dict[str, Any]:
     }
 
 
+def _of_line(line: Allotment, whole: Result) -> dict[str, Any]:
+    own, alone = line.contribution, line.standalone
+    return {
+        "line": line.name,
+        "measure": measure_name(whole.measure),
+        "verdict": whole.verdict,
+        "method": whole.method,
+        "estimate": own.estimate,
+        "standalone": alone.estimate,
+        **dict(zip(("interval_low", "interval_high"), own.interval or (), strict=False)),
+        **dict(zip(("standalone_low", "standalone_high"), alone.interval or (), strict=False)),
+    }
+
+
 def results_csv(job: Mapping[str, Any]) -> str:
-    """A row for each measure. The byte-order mark tells Excel that the text is UTF-8."""
+    """A row for each measure and each line's contribution. The byte-order mark tells Excel that the text is UTF-8."""
     request, rows = job["request"], [",".join(_COLUMNS)]
     shared = {
         "confidence": request["confidence"],
@@ -51,6 +66,8 @@ def results_csv(job: Mapping[str, Any]) -> str:
         "terms": terms_of(request["model"]),
     }
     for index, measure in enumerate(request["measures"]):
-        cells = shared | measure | (_cells(Result.model_validate(job["results"][index])) if job["results"] else {})
-        rows.append(",".join(_written(cells.get(column)) for column in _COLUMNS))
+        result = Result.model_validate(job["results"][index]) if job["results"] else None
+        for own in [_cells(result), *(_of_line(line, result) for line in result.lines or ())] if result else [{}]:
+            cells = shared | measure | own
+            rows.append(",".join(_written(cells.get(column)) for column in _COLUMNS))
     return "\ufeff" + "".join(f"{row}\r\n" for row in rows)

@@ -82,4 +82,5 @@ def claim_of(model: _Fields) -> _Fields:
 def terms_of(model: _Fields) -> str:
     claim = claim_of(model)
     inner = "terms that differ by kind of claim" if _has_inner_terms(claim) else ""
+    inner = "those of each line" if any(map(terms_of, model.get("lines", ()))) else inner
     return ", ".join(filter(None, [inner, on_each_claim(claim), on_the_year(model.get("aggregate", {}))]))

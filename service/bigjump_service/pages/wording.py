@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
 from bigjump.schema.measures import AtLevel, AtThreshold, Measure, StopLoss, TailProbability
-from bigjump.schema.result import Result
+from bigjump.schema.result import Figure, Result
 
 _EXACT_DIGITS = 9
 MEASURE_NAMES = {
@@ -90,7 +90,7 @@ def rounded_figures(estimate: float | None, interval: tuple[float, float]) -> tu
     return "none" if estimate is None else _rounded(estimate, place, ROUND_HALF_EVEN), ends
 
 
-def figures(result: Result) -> tuple[str, str]:
+def figures(result: Result | Figure) -> tuple[str, str]:
     """The estimate and its interval."""
     if result.interval is None:
         return "none", "none"
@@ -125,3 +125,31 @@ def return_period(measure: Measure, estimate: float | None) -> float | None:
     if isinstance(measure, AtLevel):
         return measure.return_period or 1 / measure.tail()
     return 1 / estimate if measure.kind == "tail_probability" and estimate else None
+
+
+def diversification(result: Result) -> str | None:
+    """What the lines save by being together, for a result that is allocated."""
+    alone = [line.standalone for line in result.lines or ()]
+    if not (alone and result.estimate and result.interval and all(each.interval for each in alone)):
+        return None
+    whole, low, high = map(
+        math.fsum, zip(*((each.estimate or 0, *(each.interval or ())) for each in alone), strict=True)
+    )
+    slack = 1e-5 * max(whole, result.estimate)
+    ends = low - result.interval[1] - slack, high - result.interval[0] + slack
+    benefit, apart = (
+        rounded_figures(whole - result.estimate, ends)[0],
+        rounded_figures(whole, (low - slack, high + slack))[0],
+    )
+    if ends[0] < 0 < ends[1]:
+        return f"Alone, the lines add up to {apart}. There is no diversification benefit to be seen."
+    share = f", or {significant(100 * (1 - result.estimate / whole), 2)}% of that" if whole else ""
+    caveat = " It is negative, as a VaR's can be when losses are rare or very heavy." * (ends[1] < 0)
+    return f"Alone, the lines add up to {apart}. The diversification benefit is {benefit}{share}.{caveat}"
+
+
+def roughly(figure: Figure) -> str:
+    """To five digits at most, for a figure that is shown without its interval."""
+    if figure.estimate is None or figure.interval is None:
+        return "none"
+    return rounded_figures(figure.estimate, (figure.interval[0], figure.interval[1] + 2e-4 * figure.estimate))[0]

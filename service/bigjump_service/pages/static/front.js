@@ -83,6 +83,20 @@ function crossCheck(check) {
     `${written(check.estimate, supportedDigits(check))} (${low} to ${high}), which ${check.agrees ? "agrees" : "disagrees"}`);
 }
 
+function figure(found) {
+  return found.estimate === null ? "none" : written(found.estimate, Math.min(supportedDigits(found), 7));
+}
+
+function table(headings, rows) {
+  const row = (tag) => (cells) => element("tr", {}, ...cells.map((cell) => element(tag, {}, element("bdi", {}, cell))));
+  return element("div", { className: "scrolling", tabIndex: 0 },
+    element("table", {}, element("thead", {}, row("th")(headings)), element("tbody", {}, ...rows.map(row("td")))));
+}
+
+function allocation(lines) {
+  return table(["Line", "Contribution", "Alone"], lines.map((line) => [line.name, figure(line.contribution), figure(line.standalone)]));
+}
+
 function resultCard(result, confidence) {
   const { estimate, interval, verdict, diagnostics } = result;
   const digits = supportedDigits(result);
@@ -94,6 +108,7 @@ function resultCard(result, confidence) {
     element("p", {}, element("strong", { className: "estimate" }, estimate === null ? "No estimate" : written(estimate, digits)),
       " ", element("span", { className: "quiet" }, range)),
     diagnostics.cross_check ? crossCheck(diagnostics.cross_check) : "",
+    result.lines ? allocation(result.lines) : "",
     diagnostics.trace.length > 1 && !diagnostics.lattice ? convergence(diagnostics.trace) : "",
     ...result.warnings.map((warning) => element("p", { className: "notice" }, warning.message)));
 }

@@ -1,61 +1,21 @@
-"""The report's charts, as SVG images."""
+"""Charts of results: the exceedance curve, convergence, and an allocation."""
 
-import base64
 import io
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Sequence
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from bigjump.schema.measures import AtLevel, StopLoss
 from bigjump.schema.result import CrossCheck, CurvePoint, Result
+from bigjump_service.pages.charts.frame import BAND, CHECK, INK, WARNING, chart, data_url, legend
 from bigjump_service.pages.wording import measure_name, significant
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
-_INK, _BAND, _CHECK, _WARNING = "#17457a", "#c9dbef", "#b7791f", "#a3261c"
 _MAX_NAMES, _MAX_MARKS = 8, 100
-_ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings are global
-
-
-def _log_ticks(low: float, high: float) -> list[float]:
-    """A few round numbers. Matplotlib's own labels run into each other when the range is narrow."""
-    from matplotlib.ticker import LogLocator, MaxNLocator
-
-    if high < 8 * low:
-        ticks = MaxNLocator(4).tick_values(low, high)
-    else:
-        ticks = LogLocator(subs=(1, 2, 5) if high < 60 * low else (1,), numticks=7).tick_values(low, high)
-    return [float(tick) for tick in ticks if low <= tick <= high]
-
-
-@contextmanager
-def _chart(x_label: str, y_label: str, height: float, out: io.BytesIO) -> Iterator["Axes"]:
-    with _ONE_AT_A_TIME:
-        # Imported here because it takes half a second, and most processes never draw.
-        from matplotlib import style
-        from matplotlib.figure import Figure
-
-        with style.context(["default", {"svg.hashsalt": "bigjump", "axes.formatter.useoffset": False}]):
-            figure = Figure(figsize=(5.2, height), layout="constrained")
-            axes = figure.add_subplot(xlabel=x_label, ylabel=y_label, xscale="log")
-            axes.spines[["top", "right"]].set_visible(False)
-            axes.grid(color="#e6e6e6")
-            axes.set_axisbelow(True)
-            yield axes
-            for axis in (axes.xaxis, axes.yaxis):
-                if axis.get_scale() == "log":
-                    ticks = _log_ticks(*axis.get_view_interval())
-                    axis.set_ticks(ticks, [significant(tick, 6) for tick in ticks])
-                    axis.set_ticks([], minor=True)
-            figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
-
-
-def data_url(image: bytes) -> str:
-    return "data:image/svg+xml;base64," + base64.b64encode(image).decode()
+_MAX_BARS, _LONGEST_NAME = 12, 22
 
 
 def is_traced(result: Result) -> bool:
@@ -70,9 +30,9 @@ def convergence(result: Result) -> str | None:
     samples, (lows, highs) = [point.samples for point in trace], np.array([point.interval for point in trace]).T
     # Matplotlib takes numbers near the smallest float for 0.
     power = int(np.floor(np.log10(highs[-1]))) if not 1e-3 <= highs[-1] < 1e6 else 0
-    with _chart("Samples", f"Estimate (× 1e{power})" if power else "Estimate", 2.5, image) as axes:
-        axes.fill_between(samples, lows / 10.0**power, highs / 10.0**power, color=_BAND, linewidth=0)
-        axes.plot(samples, [point.estimate / 10.0**power for point in trace], color=_INK, marker="o", markersize=3)
+    with chart("Samples", f"Estimate (× 1e{power})" if power else "Estimate", 2.5, image) as axes:
+        axes.fill_between(samples, lows / 10.0**power, highs / 10.0**power, color=BAND, linewidth=0)
+        axes.plot(samples, [point.estimate / 10.0**power for point in trace], color=INK, marker="o", markersize=3)
     return data_url(image.getvalue())
 
 
@@ -96,15 +56,15 @@ def _mark_results(axes: "Axes", results: Sequence[Result]) -> None:
         check, wrong = result.diagnostics.cross_check, result.verdict == "unreliable"
         name = measure_name(result.measure) if len(results) <= _MAX_NAMES and not result.measure.of_largest else None
         if check and (mark := _marks(result, check)):
-            axes.plot(*mark[:2], "o", color=_CHECK, markersize=9, fillstyle="none", label="Cross-check")
+            axes.plot(*mark[:2], "o", color=CHECK, markersize=9, fillstyle="none", label="Cross-check")
         if mark := _marks(result, result):
-            style, colour, label = ("x", _WARNING, "Unreliable") if wrong else ("o", _INK, "Result")
+            style, colour, label = ("x", WARNING, "Unreliable") if wrong else ("o", INK, "Result")
             axes.plot(*mark[2:], color=colour)
             axes.plot(*mark[:2], style, color=colour, markersize=4, label=label)
             if name:
                 axes.annotate(name, mark[:2], (7, 3), textcoords="offset points", fontsize=8)
         elif amount := _amount(result):
-            axes.axvline(amount, color=_WARNING if wrong else _INK, linewidth=0.6, linestyle=":")
+            axes.axvline(amount, color=WARNING if wrong else INK, linewidth=0.6, linestyle=":")
             if name:
                 place: dict[str, Any] = {"xycoords": axes.get_xaxis_transform(), "textcoords": "offset points"}
                 axes.annotate(name, (amount, 0), (-2, 3), fontsize=8, rotation=90, ha="right", **place)
@@ -125,21 +85,49 @@ def exceedance(
     if len(points) < 2:
         return None
     amounts, image = [point.threshold for point in points], io.BytesIO()
-    with _chart("Amount x", "Chance of exceeding x" if largest else "P(S > x)", 3.4, image) as axes:
-        axes.set_yscale("log")
-        axes.fill_between(amounts, *np.array([point.interval for point in points]).T, color=_BAND, linewidth=0)
+    with chart("Amount x", "Chance of exceeding x" if largest else "P(S > x)", 3.4, image, "xy") as axes:
+        axes.fill_between(amounts, *np.array([point.interval for point in points]).T, color=BAND, linewidth=0)
         axes.plot(
             amounts,
             [point.probability for point in points],
-            color=_INK,
+            color=INK,
             linewidth=1.2,
             label="The year's total (AEP)" if largest else None,
         )
         if largest:
             along = [point.threshold for point in largest], [point.probability for point in largest]
-            axes.plot(*along, color=_INK, linewidth=1, linestyle="--", label="Its largest claim (OEP)")
+            axes.plot(*along, color=INK, linewidth=1, linestyle="--", label="Its largest claim (OEP)")
         _mark_results(axes, results[:: -(-len(results) // _MAX_MARKS) or 1])
-        handles, labels = axes.get_legend_handles_labels()
-        if once := dict(zip(labels, handles, strict=True)):
-            axes.legend(once.values(), once.keys(), frameon=False, fontsize=8, loc="upper right")
+        legend(axes)
     return image.getvalue()
+
+
+def _short_name(name: str, number: int) -> str:
+    """The chart's font has only some alphabets."""
+    if not all(letter.isprintable() and ord(letter) < 0x180 for letter in name):
+        return f"Line {number}"
+    return name if len(name) <= _LONGEST_NAME else name[: _LONGEST_NAME - 1] + "…"
+
+
+def allocation(result: Result) -> str | None:
+    """Each line alone, and its contribution. The gap between them is what it gains from the others."""
+    lines, image = result.lines or (), io.BytesIO()
+    figures = np.array([[line.standalone.estimate or 0, line.contribution.estimate or 0] for line in lines])
+    if not figures.any():
+        return None
+    order = np.argsort(-figures[:, 1], kind="stable")
+    shown, others = (order, order[:0]) if len(order) <= _MAX_BARS else np.split(order, [_MAX_BARS - 1])
+    names, bars = [_short_name(lines[index].name, index + 1) for index in shown], figures[shown]
+    if len(others):
+        names, bars = [*names, f"{len(others):,} others"], np.vstack([bars, figures[others].sum(axis=0)])
+    places = np.arange(len(names))
+    with chart(measure_name(result.measure), "", 1.3 + 0.3 * len(names), image, "") as axes:
+        axes.barh(places, bars[:, 0], 0.75, color=BAND, label="Alone")
+        axes.barh(places, bars[:, 1], 0.4, color=INK, label="Contribution")
+        axes.set_yticks(places, names)
+        axes.invert_yaxis()
+        axes.grid(False, axis="y")
+        axes.locator_params("x", nbins=4)
+        axes.xaxis.set_major_formatter(lambda value, _: significant(value, 6))
+        legend(axes, "lower right")
+    return data_url(image.getvalue())

@@ -1,57 +1,40 @@
-"""A short sampled estimate at one threshold, to check a number found by other means, and to show its event."""
+"""Witnesses for one random sum."""
 
-from typing import Literal
+from dataclasses import replace
+from functools import partial
 
 import numpy as np
 
-from bigjump.core.records import Record
-from bigjump.models.target import Recipe
+from bigjump.models.target import Question
 from bigjump.sampling import chains
 from bigjump.sampling.diagnostics import pool_chains, split_evenly
 from bigjump.sampling.kernels.gibbs import Target
-from bigjump.sampling.methods.base import Finding
 from bigjump.sampling.methods.curve import Curve
 from bigjump.sampling.methods.reciprocal import invert_mean
 from bigjump.sampling.moments import sample_recipe
-from bigjump.sampling.problem import Problem
+from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Chain
 from bigjump.sampling.tilting.pilot import FULL, LIGHT, STAGE_WORK, run_pilot
 from bigjump.sampling.tilting.sampler import Sampler
+from bigjump.sampling.witnesses.base import Brief, Way, Witness, sound
 from bigjump.schema.result import Scenario
 
-Way = Literal["chains", "light tilts", "full tilts"]
 _CHAINS, _BLOCKS = 8, 128
 _CHAIN_WORK = 1e6
 _MOST_SWEEPS = 4096
 
 
-class Witness(Record):
-    """A finding is left out if its own checks failed."""
-
-    method: str
-    tail: Finding | None = None
-    premium: Finding | None = None
-    """The stop-loss premium there, or the value of a recipe."""
-    scenario: Scenario | None = None
-    samples: int = 0
-    r_hat: float | None = None
-
-
-def _sound(finding: Finding) -> Finding | None:
-    return None if finding.failures or not finding.estimate else finding
-
-
-def _sweeps(problem: Problem) -> int:
+def _sweeps(problem: SumProblem) -> int:
     return min(int(_CHAIN_WORK / _CHAINS / (problem.count.expected() + 4)), _MOST_SWEEPS)
 
 
-def chains_can_tell(problem: Problem, probability: float) -> bool:
+def _chains_can_tell(problem: SumProblem, probability: float) -> bool:
     """Whether the paper's estimator would have the hits, given roughly the event's probability."""
     share = problem.total.p_max(problem.threshold) / probability
     return share >= 0.2 and share * _sweeps(problem) >= _BLOCKS / 2
 
 
-def _run(rng: np.random.Generator, problem: Problem, target: Target) -> tuple[list[Chain], Scenario]:
+def _run(rng: np.random.Generator, problem: SumProblem, target: Target) -> tuple[list[Chain], Scenario]:
     blocks, count = split_evenly(_sweeps(problem), _BLOCKS), round(problem.count.expected())
     sweeps, summaries, runs = np.append(max(blocks.sum() // 8, 32), blocks), [], []
     for chain in range(_CHAINS):
@@ -64,26 +47,24 @@ def _run(rng: np.random.Generator, problem: Problem, target: Target) -> tuple[li
     return summaries, chains.scenario(np.concatenate(runs))
 
 
-def _by_chains(rng: np.random.Generator, problem: Problem, probability: float, with_premium: bool) -> Witness:
+def _by_chains(problem: SumProblem, brief: Brief, rng: np.random.Generator) -> Witness:
     threshold, confidence = problem.threshold, problem.request.confidence
-    target = chains.make_target(problem, threshold, probability, by_excess=False)
+    target = chains.make_target(problem, threshold, brief.probability, by_excess=False)
     if target is None:
         return Witness(method="gibbs")
     summaries, scenario = _run(rng, problem, target)
     pooled, premium = pool_chains(summaries), None
-    if with_premium:
+    if brief.with_premium:
         weighted = pool_chains(_run(rng, problem, target._replace(weigh_by_excess=True))[0])
-        premium = _sound(invert_mean(weighted, problem.excess_of_claims(threshold), confidence, "", ""))
-    tail = _sound(invert_mean(pooled, problem.total.p_max(threshold), confidence, "", ""))
+        premium = sound(invert_mean(weighted, problem.excess_of_claims(threshold), confidence, "", ""))
+    tail = sound(invert_mean(pooled, problem.total.p_max(threshold), confidence, "", ""))
     return Witness(
         method="gibbs", tail=tail, premium=premium, scenario=scenario, samples=pooled.sweeps, r_hat=pooled.r_hat
     )
 
 
-def _by_tilts(
-    rng: np.random.Generator, problem: Problem, with_premium: bool, light: bool, recipe: Recipe | None
-) -> Witness:
-    stop_losses = [False, True] if with_premium else [False]
+def _by_tilts(problem: SumProblem, brief: Brief, light: bool, rng: np.random.Generator) -> Witness:
+    stop_losses, recipe = [False, True] if brief.with_premium else [False], brief.recipe
     pilot = run_pilot(rng, problem, problem.threshold, stop_losses, LIGHT if light else FULL)
     if pilot.guide is None:
         return Witness(method="guided")
@@ -91,7 +72,7 @@ def _by_tilts(
     samples = int(np.clip(work / pilot.guide.work, 128, most))
     tallies = [Sampler(problem, pilot.guide).sample(rng, samples, pilot.grid)]
     tail, *premium = (
-        _sound(Curve.of(pilot, tallies, which, problem.request.confidence).at(0)) for which in range(len(stop_losses))
+        sound(Curve.of(pilot, tallies, which, problem.request.confidence).at(0)) for which in range(len(stop_losses))
     )
     if recipe:
         paths = max(min(4 * samples, 65536 // pilot.guide.stops), 128)
@@ -106,10 +87,10 @@ def _by_tilts(
     )
 
 
-def witness(
-    rng: np.random.Generator, problem: Problem, way: Way, probability: float, with_premium: bool, recipe: Recipe | None
-) -> Witness:
-    """The problem asks for a tail probability, which is roughly `probability`. That only sizes a table."""
-    if way == "chains":
-        return _by_chains(rng, problem, probability, with_premium)
-    return _by_tilts(rng, problem, with_premium, way == "light tilts", recipe)
+def ways(problem: SumProblem, brief: Brief) -> list[Way]:
+    """The cheapest first. For a layer that starts at 0, the event is that there is a claim to speak of."""
+    threshold = brief.threshold or float(problem.total.claim.isf(0.999)) / 2
+    problem = replace(problem, question=Question("tail_probability", threshold))
+    by_chains = brief.probability > 0 and not brief.recipe and _chains_can_tell(problem, brief.probability)
+    found = [partial(_by_chains, problem, brief)] * by_chains
+    return [*found, partial(_by_tilts, problem, brief, True), partial(_by_tilts, problem, brief, False)]

@@ -1,0 +1,87 @@
+"""The paper's method for a portfolio of independent lines, with a guided cross-check."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+
+import numpy as np
+
+from bigjump.core.arrays import Floats, normal_quantile
+from bigjump.sampling import chains
+from bigjump.sampling.diagnostics import MAX_BLOCKS, ChainMean, pool_chains, split_evenly
+from bigjump.sampling.methods.base import Finding, Method, check_agreement, compare
+from bigjump.sampling.methods.reciprocal import invert_mean
+from bigjump.sampling.methods.steered import pilot_with_claims
+from bigjump.sampling.methods.witnessed import ADVICE, Witnessed
+from bigjump.sampling.problem import Problem
+from bigjump.sampling.records import Batch, Chain, Pilot
+from bigjump.sampling.steering.problem import SpaceProblem
+from bigjump.sampling.steering.tallies import Readout, tally
+from bigjump.sampling.unlike import UnlikeChains, excess_of_claims, sweep_work, table_error
+
+_TRIAL_SAMPLES = 4096
+
+
+def run_chain(
+    rng: np.random.Generator,
+    found: UnlikeChains,
+    kind: int,
+    blocks: np.ndarray,
+    by_excess: bool,
+    years: list[Floats] | None = None,
+) -> tuple[Chain, Floats]:
+    """Chains of the two kinds start on different routes, so that one stuck on its route shows as disagreement."""
+    start, burn_in = found.even_start() if kind else found.big_start(rng), max(blocks.sum() // 8, 32)
+    records = found.run(rng, start, np.append(burn_in, blocks), by_excess=by_excess, years=years)
+    return chains.summarise(blocks, records, kind), records
+
+
+def read_chains(problem: Problem, pooled: ChainMean, by_excess: bool) -> Finding:
+    total, threshold = problem.target.total, problem.threshold
+    mass = excess_of_claims(total, threshold) if by_excess else total.p_max(threshold)
+    finding = invert_mean(pooled, mass, problem.request.confidence, "had a claim above the threshold", ADVICE)
+    if not (finding.estimate and finding.interval):
+        return replace(finding, hopeless=not mass)
+    doubt = 2 * table_error(total) * (1 - pooled.mean) + float(total.tail_doubt(threshold)) / (
+        total.p_max(threshold) + 1e-320
+    )
+    return replace(finding, interval=(finding.interval[0] * (1 - doubt), finding.interval[1] * (1 + doubt)))
+
+
+class UnlikeGibbs(Method[SpaceProblem, Chain]):
+    name = "gibbs"
+    patience = Witnessed.patience
+
+    def next_pilot(self, problem: SpaceProblem, pilots: Sequence[Pilot], tallies: Sequence[Chain]) -> Batch | None:
+        return None if pilots else Batch(threshold=problem.threshold)
+
+    def run_pilot(self, rng: np.random.Generator, problem: SpaceProblem, batch: Batch, basis: Pilot | None) -> Pilot:
+        pilot = pilot_with_claims(rng, problem, batch.threshold)
+        if pilot.outcome != "ready":
+            return pilot
+        if pilot.scenario is None:
+            return Pilot(outcome="too_many_claims", threshold=pilot.threshold)
+        return pilot.model_copy(update={"trial": tally(rng, problem, pilot, _TRIAL_SAMPLES)})
+
+    def work(self, problem: SpaceProblem, pilot: Pilot | None) -> float:
+        assert pilot and pilot.scenario
+        return 25 * max(sweep_work(problem.target.total), pilot.scenario.claims.p50)
+
+    def sample(self, rng: np.random.Generator, problem: SpaceProblem, batch: Batch, pilot: Pilot | None) -> list[Chain]:
+        assert pilot
+        found = UnlikeChains.of(problem.target.model, problem.threshold, pilot.probability)
+        assert found
+        return [
+            run_chain(
+                rng, found, (batch.index + part) % 2, split_evenly(int(sweeps), MAX_BLOCKS), bool(problem.payoffs)
+            )[0]
+            for part, sweeps in enumerate(split_evenly(batch.samples, batch.parts))
+        ]
+
+    def read(self, problem: SpaceProblem, pilot: Pilot | None, tallies: Sequence[Chain]) -> Finding:
+        return read_chains(problem, pool_chains(tallies), bool(problem.payoffs))
+
+    def cross_checked(self, problem: SpaceProblem, pilot: Pilot | None, finding: Finding) -> Finding:
+        assert pilot and pilot.trial
+        tolerance = 4 / normal_quantile(problem.request.confidence)
+        check = compare(finding, Readout(problem, pilot, [pilot.trial]).finding(), "guided", tolerance)
+        return replace(finding, cross_check=check, failures=finding.failures + check_agreement(check, ADVICE))

@@ -1,0 +1,80 @@
+"""A request's model in words, for the report."""
+
+import inspect
+import math
+import operator
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from bigjump.distributions.composite import SEVERITIES
+from bigjump.distributions.frequency import FREQUENCIES
+from bigjump.distributions.terms import ClaimTerms
+from bigjump.models.dependence import DEPENDENCES
+from bigjump_service.pages import trade
+from bigjump_service.pages.wording import significant
+
+_NAMES = {
+    "gpd": "Generalised Pareto",
+    "levy": "Lévy",
+    "frechet": "Fréchet",
+    "mbbefd": "MBBEFD",
+    "pert": "PERT",
+    "poisson_inverse_gaussian": "Poisson–inverse Gaussian",
+    "t": "t copula",
+    **{name: f"{name.capitalize()} copula" for name in ("gaussian", "clayton", "gumbel")},
+}
+
+
+@dataclass(frozen=True)
+class Family:
+    """A distribution, as the report describes it."""
+
+    name: str
+    formula: str
+    parameters: str
+    terms: str
+    parts: list[tuple[str, "Family"]]
+
+
+def _value(value: Any) -> str:
+    if not isinstance(value, list):
+        return significant(value)
+    if len(value) <= 12:
+        return "(" + "; ".join(map(_value, value)) + ")"
+    if isinstance(value[0], list):
+        return f"a matrix of {len(value)} rows"
+    return f"{len(value):,} numbers from {significant(min(value))} to {significant(max(value))}"
+
+
+def family_name(name: str) -> str:
+    return _NAMES.get(name) or name.replace("_", " ").capitalize()
+
+
+def family(fields: Mapping[str, Any]) -> Family:
+    parts = [(f"Weight {_value(part['weight'])}", family(part["severity"])) for part in fields.get("components", [])]
+    parts += [(side.capitalize(), family(fields[side])) for side in ("body", "tail") if side in fields]
+    elsewhere = ("family", "components", "body", "tail", *ClaimTerms.model_fields)
+    parameters = ", ".join(f"{name} = {_value(value)}" for name, value in fields.items() if name not in elsewhere)
+    formula = " ".join((inspect.getdoc((SEVERITIES | FREQUENCIES | DEPENDENCES)[fields["family"]]) or "").split())
+    formula += " P(N = 0) is then set to zero_probability, and the rest rescaled." * ("zero_probability" in fields)
+    return Family(family_name(fields["family"]), formula, parameters, trade.on_each_claim(fields), parts)
+
+
+def events(model: Mapping[str, Any]) -> dict[str, str]:
+    rates, means = model["rate"], model["mean"]
+    return {
+        "Events": f"{len(rates):,}, of which {significant(math.fsum(rates), 4)} are expected in a year",
+        "Mean losses": f"{significant(min(means), 6)} to {significant(max(means), 6)}",
+        "Average annual loss, before terms": significant(math.fsum(map(operator.mul, rates, means)), 6),
+    }
+
+
+def term(model: Mapping[str, Any]) -> str:
+    """What a scenario counts."""
+    if (
+        model["kind"] == "portfolio"
+        and model.get("dependence", {}).get("family", "shared_frequency") != "shared_frequency"
+    ):
+        return "paying line"
+    return {"events": "event", "ruin": "ladder step", "queue": "ladder step"}.get(model["kind"], "claim")
