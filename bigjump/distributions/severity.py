@@ -73,5 +73,6 @@ class BuiltSeverity(BaseSeverity):
 
 def log_ratio(x: Floats, scale: float) -> Floats:
     """ln(x / scale), where the ratio itself may overflow."""
-    ratio = x / scale
-    return np.where((ratio > 1e-300) & (ratio < 1e300), np.log(ratio), np.log(x) - math.log(scale))
+    logs = np.log(x / scale)
+    far = (np.abs(logs) > 690) & (x > 0)
+    return np.asarray(np.where(far, np.log(x) - math.log(scale), logs) if far.any() else logs)

@@ -47,6 +47,6 @@ def estimate(request: Request | Mapping[str, Any], *, on_progress: Callable[[flo
     if on_progress:
         on_progress(1.0)
     listed = [results[index] for index in range(len(completed.measures))]
-    return Answer(
+    return Answer.model_construct(
         request=completed, results=tuple(in_order(listed) if completed.keeps_levels_in_order else listed), curve=curve
     )

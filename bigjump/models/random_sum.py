@@ -104,7 +104,12 @@ class Total:
         return self.p_maxes([threshold])[0]
 
     def p_maxes(self, thresholds: list[float]) -> list[float]:
-        return self.any_claim_exceeds(list(map(self.strict, thresholds))) if self.expected else [0.0] * len(thresholds)
+        if (latest := self.__dict__.get("_latest_p_maxes")) is None or latest[0] != thresholds:
+            found = (
+                self.any_claim_exceeds(list(map(self.strict, thresholds))) if self.expected else [0.0] * len(thresholds)
+            )
+            latest = self.__dict__["_latest_p_maxes"] = thresholds, found  # each step of a job asks for the same
+        return list(latest[1])
 
 
 @dataclass(frozen=True, eq=False)

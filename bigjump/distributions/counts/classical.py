@@ -2,6 +2,7 @@
 
 import math
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 from scipy import special
@@ -126,20 +127,21 @@ class NegativeBinomialCount(ModifiableCount):
     def any_claim_exceeds(self, claim_tail: float) -> float:
         return -math.expm1(-self.size * math.log1p(self.mean / self.size * claim_tail))
 
+    @cached_property
     def _log_ratio(self) -> float:
         """ln q, where P(N = k) falls like q^k."""
         return -float(np.logaddexp(0, math.log(self.size) - math.log(self.mean)))
 
     def log_pmf(self, counts: Ints) -> Floats:
         ways = -np.log(counts) - special.betaln(counts, self.size)
-        return np.asarray(ways + counts * self._log_ratio() - self.size * math.log1p(self.mean / self.size))
+        return np.asarray(ways + counts * self._log_ratio - self.size * math.log1p(self.mean / self.size))
 
     def draw(self, rng: np.random.Generator, size: int) -> Ints:
         return rng.poisson(rng.gamma(self.size, self.mean / self.size, size))
 
     def _odds(self, log_m: Floats) -> Floats:
         """qm / (1 - qm)."""
-        log_ratio = np.minimum(log_m + self._log_ratio(), 0)
+        log_ratio = np.minimum(log_m + self._log_ratio, 0)
         with np.errstate(divide="ignore"):
             return np.exp(log_ratio) / np.abs(np.expm1(log_ratio))
 

@@ -57,14 +57,16 @@ class ZeroModified(Count):
 
     def log_pgf(self, log_m: Floats) -> Floats:
         growth = self.base.log_growth(log_m)
-        # Where m is beyond the floats, g₀(m) - g₀(0) is its first term.
-        share = np.log(np.maximum(-np.expm1(-growth), 1e-300))
-        some = np.where(growth > 1e-290, self.base.log_pgf(log_m) + share, self.base.log_slope(log_m) + log_m)
+        some = self.base.log_pgf(log_m) + np.log(np.maximum(-np.expm1(-growth), 1e-300))
+        if not growth.min() > 1e-290:  # where m is beyond the floats, g₀(m) - g₀(0) is its first term
+            some = np.where(growth > 1e-290, some, self.base.log_slope(log_m) + log_m)
         return np.logaddexp(math.log(self.none) if self.none else -math.inf, math.log(self.lift) + some)
 
     def _of_base(self, log_m: float) -> float:
         """lift · g₀(m) / g(m)."""
-        at = np.array(log_m)
+        growth = float(self.base.log_growth(at := np.array(log_m)))
+        if not self.none and growth > 1e-290:
+            return -1 / math.expm1(-growth)
         return float(np.exp(math.log(self.lift) + self.base.log_pgf(at) - self.log_pgf(at)))
 
     def tilted_pgf(self, log_m: float, w: Complexes) -> Complexes:
