@@ -34,9 +34,12 @@ from bigjump.models.annual import Aggregate
 from bigjump.models.compound import Compound
 from bigjump.models.dependence import ClaytonCopula, Comonotonic, GaussianCopula, GumbelCopula, SharedFrequency, TCopula
 from bigjump.models.events import Events
+from bigjump.models.fitted import Fitted
 from bigjump.models.ladder import Queue, Ruin
 from bigjump.models.portfolio import Portfolio
 from bigjump.sampling.general import estimate_by_mcmc
+from bigjump.schema.files import read_table
+from bigjump.schema.fit import Fit
 from bigjump.schema.measures import (
     Mean,
     PurePremium,
@@ -67,6 +70,8 @@ __all__ = [
     "Estimate",
     "Events",
     "Exponential",
+    "Fit",
+    "Fitted",
     "Fixed",
     "Frechet",
     "Gamma",
@@ -110,4 +115,5 @@ __all__ = [
     "Weibull",
     "estimate",
     "estimate_by_mcmc",
+    "read_table",
 ]

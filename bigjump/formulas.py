@@ -184,7 +184,7 @@ class Formulas:
             return False
         return not self._is_out_of_reach(question.threshold)
 
-    def _decided_by_terms(self, target: Target) -> float | None:
+    def decided_by_terms(self, target: Target) -> float | None:
         """Terms may pay the same on every possible total, or be exhausted by one claim more often than the level."""
         total, question, payout = self._total, target.question, target.payout
         least = total.least if total.expected and not self._no_claim and self._any_claim == 1 else 0.0
@@ -205,7 +205,7 @@ class Formulas:
             return None
         if target.payout != IDENTITY or target.recipe_at:
             with np.errstate(over="ignore"):
-                if (decided := self._decided_by_terms(target)) is not None:
+                if (decided := self.decided_by_terms(target)) is not None:
                     return outcomes.exact(measure, decided, Diagnostics())
         question = target.question
         if target.recipe_at or (figures := self.figures(question)) is None:

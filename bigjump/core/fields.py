@@ -24,6 +24,7 @@ from bigjump.core.hints import quoted, unknown
 
 LARGEST_AMOUNT = 1e100
 SMALLEST_AMOUNT = 1e-100
+NO_FILE = "This names a column, but no file was sent. Post the request and the file as the parts of a form."
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
@@ -71,7 +72,7 @@ def refusal(detail: str, *at: str | int) -> PydanticCustomError:
     return PydanticCustomError("refused", "{detail}", {"at": at, "detail": detail})
 
 
-def _read_number(value: Any) -> Any:
+def read_number(value: Any) -> Any:
     if isinstance(value, bool):
         raise refusal(f"A number is needed here, not {str(value).lower()}.")
     if isinstance(value, str):
@@ -85,7 +86,7 @@ def _read_number(value: Any) -> Any:
 
 
 def _read_whole_number(value: Any) -> Any:
-    number = _read_number(value)
+    number = read_number(value)
     return int(number) if isinstance(number, float) and number.is_integer() else number
 
 
@@ -125,7 +126,7 @@ def read_tag(value: Any, field: str, known: Iterable[str], default: str | None =
 
 
 # These go last in an Annotated, so that the bounds before them reach the JSON schema.
-NUMBER = BeforeValidator(_read_number)
+NUMBER = BeforeValidator(read_number)
 WHOLE = BeforeValidator(_read_whole_number)
 TRUE_OR_FALSE = BeforeValidator(_read_flag)
 
@@ -147,9 +148,14 @@ Share = Annotated[
 ]
 
 
+def as_list(values: Any) -> Any:
+    """An array or a series as plain values."""
+    return np.asarray(values).tolist() if hasattr(values, "__array__") else values
+
+
 def _read_amounts(values: Any, read_each: ValidatorFunctionWrapHandler) -> Any:
     """Plain numbers that are all in range are checked at once, since a table may have a million."""
-    values = values.tolist() if isinstance(values, np.ndarray) else values
+    values = as_list(values)
     if isinstance(values, list | tuple) and values and set(map(type, values)) <= {int, float}:
         array = np.array(values)
         if array.dtype != object and 0 <= array.min() <= array.max() <= LARGEST_AMOUNT:
@@ -157,21 +163,21 @@ def _read_amounts(values: Any, read_each: ValidatorFunctionWrapHandler) -> Any:
     return read_each(values)
 
 
-def _as_short_as_sent(values: tuple[float, ...]) -> list[Any]:
+def as_short_as_sent(values: tuple[float | None, ...]) -> list[Any]:
     """With ".0" after each whole number, the echo of a large request could be too large to send back."""
-    return [int(value) if value.is_integer() and value < 1e15 else value for value in values]
+    return [int(value) if value is not None and value.is_integer() and abs(value) < 1e15 else value for value in values]
 
 
 Amounts = Annotated[
     tuple[Amount, ...],
     Field(min_length=1, fail_fast=True),
     WrapValidator(_read_amounts),
-    PlainSerializer(_as_short_as_sent, when_used="json"),
+    PlainSerializer(as_short_as_sent, when_used="json"),
     WithJsonSchema({"type": "array", "minItems": 1, "items": {"type": "number", "minimum": 0}}),
 ]
 
 
-def check_same_length(**lists: Sequence[float] | None) -> None:
+def check_same_length(**lists: Sequence[object] | None) -> None:
     """Points to the first row that one list has and another lacks."""
     (first, rows), *others = ((name, len(values)) for name, values in lists.items() if values is not None)
     for name, length in others:

@@ -6,7 +6,9 @@ from typing import TYPE_CHECKING, Annotated, Any, Literal, Self
 
 import numpy as np
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
+from scipy import special
 
+from bigjump.core.arrays import Floats
 from bigjump.core.fields import NUMBER, WHOLE, Part, Probability, check_sums_to_one, read_tag, refusal, tags
 from bigjump.distributions.counts.base import Count, ModifiableCount
 from bigjump.distributions.counts.classical import BinomialCount, NegativeBinomialCount, PoissonCount
@@ -82,6 +84,10 @@ class Poisson(_Modifiable):
     def is_poisson(self) -> bool:
         return self.zero_probability is None
 
+    @staticmethod
+    def log_chances(counts: Floats, mean: Floats | float) -> Floats:
+        return np.asarray(special.xlogy(counts, mean) - mean - special.gammaln(counts + 1))
+
 
 class Binomial(_Modifiable):
     """P(N = k) = C(n, k) p^k (1 - p)^(n - k)."""
@@ -118,6 +124,11 @@ class NegativeBinomial(_Modifiable):
 
     def _plain(self, keep: float) -> ModifiableCount:
         return NegativeBinomialCount(self.mean * keep, self.size)
+
+    @staticmethod
+    def log_chances(counts: Floats, mean: Floats | float, size: Floats | float) -> Floats:
+        ways = -np.log(counts + size) - special.betaln(counts + 1, size)
+        return np.asarray(ways - counts * np.log1p(size / mean) - size * np.log1p(mean / size))
 
 
 class PoissonInverseGaussian(_Modifiable):

@@ -1,7 +1,7 @@
 """The families whose tails fall like a power."""
 
 import math
-from typing import Annotated, Literal
+from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import Field
@@ -9,6 +9,7 @@ from scipy import special
 
 from bigjump.core.arrays import Floats
 from bigjump.core.fields import NUMBER, Amount, Scale, Shape
+from bigjump.distributions.likelihood import FREE_SCALE, Fittable, Free
 from bigjump.distributions.severity import BaseSeverity, log_ratio
 
 
@@ -16,7 +17,7 @@ def _burr_sf(x: Floats, scale: float, outer: float, inner: float) -> Floats:
     return np.exp(-outer * np.logaddexp(0, inner * log_ratio(x, scale)))
 
 
-class Lomax(BaseSeverity):
+class Lomax(BaseSeverity, Fittable):
     """P(Y > x) = (1 + x/scale)^-shape. Also called Pareto type II."""
 
     family: Literal["lomax"] = "lomax"
@@ -24,14 +25,26 @@ class Lomax(BaseSeverity):
     """The tail index. The mean is finite above 1."""
     scale: Scale = 1.0
 
+    free: ClassVar[dict[str, Free]] = {"shape": Free(0.05, 1000), "scale": FREE_SCALE}
+
     def _sf(self, x: Floats) -> Floats:
         return _burr_sf(x, self.scale, self.shape, 1)
 
     def tail_index(self) -> float:
         return self.shape
 
+    @staticmethod
+    def log_sf(x: Floats, *parameters: Any) -> Floats:
+        shape, scale = parameters
+        return np.asarray(Burr.log_sf(x, shape, 1, scale))
 
-class Pareto(BaseSeverity):
+    @staticmethod
+    def log_density(x: Floats, *parameters: Any) -> Floats:
+        shape, scale = parameters
+        return np.asarray(Burr.log_density(x, shape, 1, scale))
+
+
+class Pareto(BaseSeverity, Fittable):
     """P(Y > x) = (x/minimum)^-shape."""
 
     family: Literal["pareto"] = "pareto"
@@ -39,6 +52,8 @@ class Pareto(BaseSeverity):
     """The tail index. The mean is finite above 1."""
     minimum: Scale
     """The smallest claim. For claims that start at 0, use the lomax family."""
+
+    free: ClassVar[dict[str, Free]] = {"shape": Free(0.05, 1e5)}
 
     def _sf(self, x: Floats) -> Floats:
         return np.exp(-self.shape * log_ratio(x, self.minimum))
@@ -49,8 +64,18 @@ class Pareto(BaseSeverity):
     def tail_index(self) -> float:
         return self.shape
 
+    @staticmethod
+    def log_sf(x: Floats, *parameters: Any) -> Floats:
+        [shape] = parameters
+        return np.asarray(-shape * np.log(x))
 
-class GeneralizedPareto(BaseSeverity):
+    @staticmethod
+    def log_density(x: Floats, *parameters: Any) -> Floats:
+        [shape] = parameters
+        return np.asarray(np.log(shape) - (shape + 1) * np.log(x))
+
+
+class GeneralizedPareto(BaseSeverity, Fittable):
     """P(Y > x) = (1 + xi (x - location)/scale)^(-1/xi)."""
 
     family: Literal["gpd"] = "gpd"
@@ -58,6 +83,8 @@ class GeneralizedPareto(BaseSeverity):
     """Heavy-tailed above 0, exponential at 0, bounded below 0."""
     scale: Scale = 1.0
     location: Amount = 0.0
+
+    free: ClassVar[dict[str, Free]] = {"xi": Free(-0.9, 5, is_positive=False), "scale": FREE_SCALE}
 
     def _sf(self, x: Floats) -> Floats:
         excess = x - self.location
@@ -73,8 +100,19 @@ class GeneralizedPareto(BaseSeverity):
     def tail_index(self) -> float:
         return 1 / self.xi if self.xi > 0 else math.inf
 
+    @staticmethod
+    def log_sf(x: Floats, *parameters: Any) -> Floats:
+        xi, scale = parameters
+        growth = np.maximum(xi * x / scale, -1)
+        return np.asarray(np.where(np.abs(xi) > 1e-100, -np.log1p(growth) / xi, -x / scale))
 
-class Burr(BaseSeverity):
+    @staticmethod
+    def log_density(x: Floats, *parameters: Any) -> Floats:
+        xi, scale = parameters
+        return np.asarray((1 + xi) * GeneralizedPareto.log_sf(x, xi, scale) - np.log(scale))
+
+
+class Burr(BaseSeverity, Fittable):
     """P(Y > x) = (1 + (x/scale)^shape2)^-shape1."""
 
     family: Literal["burr"] = "burr"
@@ -84,14 +122,27 @@ class Burr(BaseSeverity):
     """The inner power."""
     scale: Scale = 1.0
 
+    free: ClassVar[dict[str, Free]] = {"shape1": Free(0.01, 1000), "shape2": Free(0.05, 100), "scale": FREE_SCALE}
+
     def _sf(self, x: Floats) -> Floats:
         return _burr_sf(x, self.scale, self.shape1, self.shape2)
 
     def tail_index(self) -> float:
         return self.shape1 * self.shape2
 
+    @staticmethod
+    def log_sf(x: Floats, *parameters: Any) -> Floats:
+        outer, inner, scale = parameters
+        return np.asarray(-outer * np.logaddexp(0, inner * (np.log(x) - np.log(scale))))
 
-class LogLogistic(BaseSeverity):
+    @staticmethod
+    def log_density(x: Floats, *parameters: Any) -> Floats:
+        outer, inner, scale = parameters
+        power = inner * (np.log(x) - np.log(scale))
+        return np.asarray(np.log(outer * inner) - np.log(x) + power - (outer + 1) * np.logaddexp(0, power))
+
+
+class LogLogistic(BaseSeverity, Fittable):
     """P(Y > x) = 1/(1 + (x/scale)^shape)."""
 
     family: Literal["loglogistic"] = "loglogistic"
@@ -99,11 +150,23 @@ class LogLogistic(BaseSeverity):
     """The tail index. The mean is finite above 1."""
     scale: Scale = 1.0
 
+    free: ClassVar[dict[str, Free]] = {"shape": Free(0.05, 1000), "scale": FREE_SCALE}
+
     def _sf(self, x: Floats) -> Floats:
         return _burr_sf(x, self.scale, 1, self.shape)
 
     def tail_index(self) -> float:
         return self.shape
+
+    @staticmethod
+    def log_sf(x: Floats, *parameters: Any) -> Floats:
+        shape, scale = parameters
+        return np.asarray(Burr.log_sf(x, 1, shape, scale))
+
+    @staticmethod
+    def log_density(x: Floats, *parameters: Any) -> Floats:
+        shape, scale = parameters
+        return np.asarray(Burr.log_density(x, 1, shape, scale))
 
 
 class Levy(BaseSeverity):

@@ -7,6 +7,7 @@ from typing import Any
 from bigjump.jobs import steps
 from bigjump.jobs.ordering import in_order
 from bigjump.jobs.strand import Review, Summary
+from bigjump.jobs.uncertainty.joining import with_spreads
 from bigjump.schema.reading import validate
 from bigjump.schema.request import Request
 from bigjump.schema.result import Answer, Result
@@ -35,18 +36,24 @@ def estimate(request: Request | Mapping[str, Any], *, on_progress: Callable[[flo
     `on_progress` is called now and then with a guess at the share of the work that is done.
     Raises `InvalidRequestError` if the request cannot be run.
     """
-    completed, results, curve, done = validate(request).completed(), dict[int, Result](), None, 0.0
-    strands = [(strand, list[Summary]()) for strand in steps.first_strands(completed)]
+    completed, results, done = validate(request).completed(), dict[int, Result](), 0.0
+    strands, lasts = [(strand, list[Summary]()) for strand in steps.first_strands(completed)], list[Review]()
     while strands:
         for review in reviews(completed, *strands.pop(0)):
             results.update(review.results)
             if on_progress:
                 on_progress(min(done + review.fraction, 1.0))
         strands += [(strand, [first]) for strand, first in review.followers.items()]
-        curve, done = curve if review.curve is None else review.curve, done + review.fraction
+        lasts.append(review)
+        done += review.fraction
     if on_progress:
         on_progress(1.0)
     listed = [results[index] for index in range(len(completed.measures))]
+    listed = in_order(listed) if completed.keeps_levels_in_order else listed
+    fitted = next((each for each in lasts if each.fit), None)
     return Answer.model_construct(
-        request=completed, results=tuple(in_order(listed) if completed.keeps_levels_in_order else listed), curve=curve
+        request=completed,
+        results=tuple(with_spreads(listed, fitted.spreads) if fitted else listed),
+        curve=next((each.curve for each in lasts if each.curve is not None), None),
+        fit=fitted and fitted.fit,
     )

@@ -4,7 +4,9 @@ import math
 from typing import Any
 
 from bigjump.distributions.payout import IDENTITY
+from bigjump.models.fitted import Fitted
 from bigjump.models.target import Figures, Target
+from bigjump.schema.request import Request
 from bigjump.schema.result import Caution, CrossCheck, Figure, Quantiles, Result, TracePoint
 
 
@@ -51,13 +53,18 @@ def _outward(target: Target, result: Result) -> Result:
     return result.model_copy(update=moved | {"diagnostics": diagnostics.model_copy(update=within)})
 
 
-def restated(target: Target, result: Result) -> Result:
+def restated(request: Request, index: int, result: Result) -> Result:
+    target = request.targets[index]
+    # A fit has a list of its own for what was made of its file.
+    of_file = request.source.cautions() if request.source and not isinstance(request.model, Fitted) else {}
     is_underflow = any(warning.code == "underflow" for warning in result.warnings)
     if target.outward != IDENTITY and result.estimate is not None and result.interval and not is_underflow:
         result = _outward(target, result)
     if target.payout != IDENTITY and result.scenario:
         total = Quantiles(**{name: target.payout(amount) for name, amount in result.scenario.total})
         result = result.model_copy(update={"scenario": result.scenario.model_copy(update={"total": total})})
-    if cautions := tuple(Caution(code=code, message=message) for code, message in target.model.cautions().items()):
+    if cautions := tuple(
+        Caution(code=code, message=message) for code, message in (target.model.cautions() | of_file).items()
+    ):
         result = result.model_copy(update={"warnings": result.warnings + cautions})
     return result

@@ -1,7 +1,8 @@
 """The pure steps of a job: name its first strands, review one, and run a batch.
 
 The library calls them in a loop, and the workers call them in tasks. The request must have its seed filled in.
-Each measure's own strand has that measure's number. The lattice's comes after those, and then the curve's.
+Each measure's own strand has that measure's number. The lattice's comes after those, then the curve's, and then
+that for a fitted model's uncertainty.
 """
 
 import time
@@ -16,27 +17,30 @@ from bigjump.jobs.convolved import Convolved, Curved
 from bigjump.jobs.restating import restated
 from bigjump.jobs.sampled import Sampled
 from bigjump.jobs.strand import Review, Strand, Summary
+from bigjump.jobs.uncertainty.strand import SHARE_OF_WORK, Uncertain
+from bigjump.models.fitted import Fitted
 from bigjump.sampling.records import Batch
 from bigjump.schema.request import Request
 
 
 def first_strands(request: Request) -> list[int]:
     measures = len(request.measures)
-    return ([measures] if request.starts_on_lattice else list(range(measures))) + [measures + 1] * bool(request.curve)
+    further = [measures + 1] * bool(request.curve) + [measures + 2] * isinstance(request.model, Fitted)
+    return ([measures] if request.starts_on_lattice else list(range(measures))) + further
 
 
 def _strand(request: Request, number: int) -> Strand:
     if number >= len(request.measures):
-        return (Convolved, Curved)[number - len(request.measures)](request)
+        return (Convolved, Curved, Uncertain)[number - len(request.measures)](request)
     return (Checked if request.method == "auto" else Sampled)(request, number)
 
 
 def review(request: Request, strand: int, summaries: Sequence[Summary], planned: int | None = None) -> Review:
     """Merge the summaries of a strand's first batches, and plan its next round if they are all that were `planned`."""
     found = _strand(request, strand).review(summaries, len(summaries) if planned is None else planned)
-    return replace(
-        found, results={index: restated(request.targets[index], each) for index, each in found.results.items()}
-    )
+    if isinstance(request.model, Fitted) and strand < len(request.measures) + 2:
+        found = replace(found, fraction=found.fraction * (1 - SHARE_OF_WORK))
+    return replace(found, results={index: restated(request, index, each) for index, each in found.results.items()})
 
 
 def run(request: Request, strand: int, batch: Batch, basis: Summary | None) -> Summary:

@@ -6,11 +6,14 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
+from bigjump.fitting.draws import Draw
+from bigjump.jobs.uncertainty.records import Outcome, Spread
 from bigjump.lattice.records import Reading
 from bigjump.models.target import Figures
 from bigjump.sampling import records
 from bigjump.sampling.records import Batch
 from bigjump.sampling.witnesses.base import Witness
+from bigjump.schema.fit import Alternative, Fit
 from bigjump.schema.request import Request
 from bigjump.schema.result import CurvePoint, Result
 
@@ -26,6 +29,13 @@ class Summary(records.Summary):
     curve: tuple[CurvePoint, ...] | None = None
     standalones: tuple[Figures, ...] = ()
     """By line, for an allocation that is sampled."""
+    fit: Fit | None = None
+    alternatives: tuple[Alternative, ...] = ()
+    draws: tuple[Draw, ...] = ()
+    effective_draws: float = 0
+    outcomes: tuple[Outcome, ...] = ()
+    probed: tuple[tuple[int, float], ...] = ()
+    """The measure and the amount of each probe."""
 
 
 @dataclass(frozen=True)
@@ -42,6 +52,9 @@ class Review:
     curve: tuple[CurvePoint, ...] | None = None
     followers: Mapping[int, Summary] = field(default_factory=dict)
     """Strands that start now that this one is done, each with its first summary."""
+    fit: Fit | None = None
+    spreads: Sequence[Spread] = ()
+    """By measure, for a fitted model."""
 
 
 class Strand(ABC):

@@ -1,19 +1,26 @@
 """A batch of a job's measures, on the lattice."""
 
+import math
 import time
-from collections.abc import Mapping
+from collections import defaultdict
+from collections.abc import Mapping, Sequence
+
+import numpy as np
 
 from bigjump.distributions.payout import IDENTITY
+from bigjump.formulas import Formulas
 from bigjump.lattice.allocation import read_allocation
 from bigjump.lattice.asking import ask
 from bigjump.lattice.recipes import read_recipe
 from bigjump.lattice.records import Reading
 from bigjump.lattice.solver import Solver
+from bigjump.models.random_sum import Total
 from bigjump.models.target import Target
 
 _BATCH_POINTS = 1 << 19
 """A batch takes up no further measure after lattices of this many points."""
 _BATCH_RECIPES = 8
+_ROUGH_POINTS = 1 << 16
 
 
 def _after_terms(target: Target, reading: Reading, error: float, seconds: float) -> Reading:
@@ -50,3 +57,22 @@ def read_some(targets: Mapping[int, Target], error: float, seconds: float) -> di
     while not solver.finished and solver.work < _BATCH_POINTS:
         readings |= {shared[position]: reading for position, reading in solver.answer_next().items()}
     return {index: _after_terms(targets[index], reading, error, seconds) for index, reading in readings.items()}
+
+
+def read_roughly(targets: Sequence[Target], error: float) -> list[Reading]:
+    """On small lattices, with no digit more than is asked for, and whatever the time. For one of many like models."""
+    readings, plain = dict[int, Reading](), defaultdict[Total, list[int]](list)
+    for index, target in enumerate(targets):
+        with np.errstate(over="ignore"):
+            decided = Formulas(target.total).decided_by_terms(target) if target.recipe_at else None
+        if decided is not None:
+            exhausted = float(target.payout.columns[0, -1])
+            readings[index] = Reading(estimate=decided, interval=(decided, decided), amount=exhausted)
+        elif target.recipe_at:
+            readings[index] = read_recipe(target, error, math.inf)
+        else:
+            plain[target.total].append(index)
+    for total, indices in plain.items():
+        found = ask(total, [targets[index].question for index in indices], error, math.inf, _ROUGH_POINTS, aim=error)
+        readings |= dict(zip(indices, found, strict=True))
+    return [readings[index] for index in range(len(targets))]

@@ -27,6 +27,10 @@ class BaseModel(Part, ABC):
     def tail_index(self) -> float:
         """That of the sum. Its mean is finite if this is above 1, and its variance if this is above 2."""
 
+    @abstractmethod
+    def summary(self) -> str:
+        """What it models, in a few words."""
+
     @property
     def form(self) -> Form:
         return "sum"

@@ -29,3 +29,6 @@ class Compound(Annual):
 
     def tail_index(self) -> float:
         return self.severity.paid().tail_index() if self.frequency.thinned(1).expected() else math.inf
+
+    def summary(self) -> str:
+        return f"{self.frequency.family} count of {self.severity.family} claims".replace("_", " ").capitalize()

@@ -10,7 +10,7 @@ from scipy import special
 
 from bigjump.core import polylines
 from bigjump.core.arrays import DEEPEST_SCORE, Floats
-from bigjump.core.fields import NUMBER, Part, read_tag, refusal, tags
+from bigjump.core.fields import NUMBER, Part, as_list, read_tag, refusal, tags
 from bigjump.distributions.score_curves import log_gamma_curve, log_stable_curve, student_curve
 
 MAX_COPULA_LINES = 50
@@ -77,7 +77,7 @@ _COEFFICIENT, _MATRIX = TypeAdapter[Any](_Coefficient), TypeAdapter[Any](_Matrix
 
 def _one_or_many(value: Any, _: ValidatorFunctionWrapHandler) -> Any:
     """Tried as a union, a fault would be reported once for each of its forms."""
-    value = value.tolist() if isinstance(value, np.ndarray) else value
+    value = as_list(value)
     return (_MATRIX if isinstance(value, list | tuple) else _COEFFICIENT).validate_python(value)
 
 

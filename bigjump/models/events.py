@@ -98,6 +98,9 @@ class Events(Annual, ClaimTerms):
     def tail_index(self) -> float:
         return math.inf
 
+    def summary(self) -> str:
+        return f"A table of {len(self.rate):,} events"
+
     def cautions(self) -> dict[str, str]:
         if not len(rows := np.flatnonzero(self._rows.too_wide)):
             return {}

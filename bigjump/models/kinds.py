@@ -7,10 +7,11 @@ from pydantic import BeforeValidator, Field
 from bigjump.core.fields import read_tag, tags
 from bigjump.models.compound import Compound
 from bigjump.models.events import Events
+from bigjump.models.fitted import Fitted
 from bigjump.models.ladder import Queue, Ruin
 from bigjump.models.portfolio import Portfolio
 
-_Kinds = Compound | Events | Portfolio | Ruin | Queue
+_Kinds = Compound | Events | Portfolio | Fitted | Ruin | Queue
 MODELS = tags(_Kinds, "kind")
 
 

@@ -84,6 +84,9 @@ class Ruin(BaseModel):
     def tail_index(self) -> float:
         return self.severity.paid().tail_index() - 1
 
+    def summary(self) -> str:
+        return f"Ruin with {self.severity.family.replace('_', ' ')} claims"
+
 
 class Queue(BaseModel):
     """S is the stationary waiting time of an M/G/1 queue."""
@@ -123,3 +126,6 @@ class Queue(BaseModel):
 
     def tail_index(self) -> float:
         return self.service_time.paid().tail_index() - 1
+
+    def summary(self) -> str:
+        return f"A queue with {self.service_time.family.replace('_', ' ')} service"

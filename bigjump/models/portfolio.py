@@ -166,6 +166,10 @@ class Portfolio(Annual):
     def line_names(self) -> list[str]:
         return [line.name or "" for line in self.lines]
 
+    def summary(self) -> str:
+        joined = f"{self.dependence.family.replace('_', ' ')} dependence" if self.dependence else "independent"
+        return f"A portfolio of {len(self.lines):,} line{'s' * (len(self.lines) > 1)}, {joined}"
+
     def cautions(self) -> dict[str, str]:
         found = ((line.name, *caution) for line in reversed(self.lines) for caution in line.cautions().items())
         return {code: f"Line {quoted(name)}: {message}" for name, code, message in found}

@@ -90,12 +90,12 @@ class AtThreshold(BaseMeasure):
 class AtLevel(BaseMeasure):
     """A measure of the loss beyond a quantile."""
 
-    level: _Level | None = Field(None, exclude_if=absent)
+    level: _Level | None = Field(default=None, exclude_if=absent)
     """A probability such as 0.995."""
-    return_period: Annotated[float, Field(gt=1, le=1e100), NUMBER] | None = Field(None, exclude_if=absent)
+    return_period: Annotated[float, Field(gt=1, le=1e100), NUMBER] | None = Field(default=None, exclude_if=absent)
     """In place of a level: 200 is the level 1 - 1/200."""
     of: _Of = None
-    allocate: Annotated[bool, TRUE_OR_FALSE] | None = Field(None, exclude_if=absent)
+    allocate: Annotated[bool, TRUE_OR_FALSE] | None = Field(default=None, exclude_if=absent)
     """For a portfolio: also give each line's contribution, and its figure if it stood alone."""
 
     @model_validator(mode="after")
@@ -135,7 +135,7 @@ class StopLoss(AtThreshold):
     """E[max(S - threshold, 0)], or with a limit, E[min(max(S - threshold, 0), limit)]."""
 
     kind: Literal["stop_loss"] = "stop_loss"
-    limit: Scale | None = Field(None, exclude_if=absent)
+    limit: Scale | None = Field(default=None, exclude_if=absent)
     """The most that the cover pays. With one, the premium exists for any tail."""
 
     def target(self, model: BaseModel) -> Target:

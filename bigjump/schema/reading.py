@@ -5,12 +5,12 @@ import json
 from collections import Counter
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, TypeVar
 
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
-from bigjump.core.fields import Part
+from bigjump.core.fields import NO_FILE, Part
 from bigjump.core.hints import quoted, unknown
 from bigjump.distributions.composite import SEVERITIES, Component
 from bigjump.distributions.frequency import FREQUENCIES
@@ -20,18 +20,21 @@ from bigjump.models.dependence import DEPENDENCES
 from bigjump.models.kinds import MODELS
 from bigjump.schema.measures import MEASURES
 from bigjump.schema.request import Request
+from bigjump.tables.source import Source
 
 MAX_BYTES = 32 * 2**20
 TOO_LARGE = f"A request may be at most {MAX_BYTES >> 20} MiB."
+_PartT = TypeVar("_PartT", bound=Part)
 _MAX_ERRORS = 20
 _MAX_FIELDS = 50
 _CLASSES = SEVERITIES | FREQUENCIES | MEASURES | MODELS | DEPENDENCES
-_TAGGED_FIELDS = {"model", "frequency", "severity", "service_time", "body", "tail", "dependence"}
+_TAGGED_FIELDS = {"model", "frequency", "severity", "service_time", "body", "tail", "dependence", "losses"}
 _UNTAGGED: dict[str | int, type[Part]] = {
     "components": Component,
     "truncation": Truncation,
     "net_of": Layer,
     "aggregate": Aggregate,
+    "source": Source,
 }
 _BOUNDS = {
     "greater_than": "above",
@@ -73,14 +76,13 @@ def invalid(detail: str, pointer: str = "") -> InvalidRequestError:
     return InvalidRequestError([FieldError(pointer, detail)])
 
 
-def _pointer(path: Iterable[str | int]) -> str:
+def pointer_to(path: Iterable[str | int]) -> str:
     return "".join("/" + str(step)[:100].replace("~", "~0").replace("/", "~1") for step in path)
 
 
-def _locate(location: tuple[str | int, ...]) -> tuple[list[str | int], type[Part]]:
+def _locate(location: tuple[str | int, ...], holder: type[Part]) -> tuple[list[str | int], type[Part]]:
     """The path without the union tags that pydantic adds to it, and the class that holds its last field."""
     path: list[str | int] = []
-    holder: type[Part] = Request
     tag_is_next = False
     for step in location:
         if tag_is_next and step in _CLASSES:
@@ -92,12 +94,13 @@ def _locate(location: tuple[str | int, ...]) -> tuple[list[str | int], type[Part
     return path, holder
 
 
-def _explain(error: ErrorDetails) -> FieldError:
-    path, holder = _locate(error["loc"])
+def _explain(error: ErrorDetails, root: type[Part], at: tuple[str | int, ...]) -> FieldError:
+    path, holder = _locate(error["loc"], root)
+    path = [*at, *path]
     context, kind, name = error.get("ctx", {}), error["type"], path[-1] if path else "request"
     subject = f"'{name}'" if isinstance(name, str) else "Each entry"
     if kind == "refused":
-        return FieldError(_pointer([*path, *context["at"]]), context["detail"])
+        return FieldError(pointer_to([*path, *context["at"]]), context["detail"])
     if kind == "extra_forbidden":
         tag = holder.model_fields.get("family") or holder.model_fields.get("kind")
         detail = unknown("field", name, holder.model_fields, tag.default if tag else None)
@@ -107,11 +110,13 @@ def _explain(error: ErrorDetails) -> FieldError:
         bound = next(iter(context.values()))
         shown = f"{bound:g}" if isinstance(bound, float) else f"{bound:,}"
         detail = f"{subject} must be {_BOUNDS[kind]} {shown}, not {quoted(error['input'])}."
+    elif kind == "tuple_type" and isinstance(error["input"], dict) and "column" in error["input"]:
+        detail = NO_FILE
     elif kind in _NEEDED:
         detail = f"{subject} must be {_NEEDED[kind]}, not {quoted(error['input'])}."
     else:
         detail = error["msg"].replace("Tuple", "The list").replace(" after validation", "") + "."
-    return FieldError(_pointer(path), detail)
+    return FieldError(pointer_to(path), detail)
 
 
 def _is_echo(error: ErrorDetails) -> bool:
@@ -119,13 +124,17 @@ def _is_echo(error: ErrorDetails) -> bool:
     return error["type"] == "too_short" and bool(error["input"])
 
 
-def validate(data: Request | Mapping[str, Any]) -> Request:
-    """A request from a dict, whose parts may be typed objects."""
+def validated(part: type[_PartT], data: Any, at: tuple[str | int, ...] = ()) -> _PartT:
     try:
-        return Request.model_validate(data)
+        return part.model_validate(data)
     except ValidationError as failure:
         errors = [error for error in failure.errors(include_url=False)[:_MAX_ERRORS] if not _is_echo(error)]
-        raise InvalidRequestError(map(_explain, errors)) from None
+        raise InvalidRequestError(_explain(error, part, at) for error in errors) from None
+
+
+def validate(data: Request | Mapping[str, Any]) -> Request:
+    """A request from a dict, whose parts may be typed objects."""
+    return validated(Request, data)
 
 
 class _Repeating(dict[str, Any]):
@@ -136,7 +145,7 @@ class _Repeating(dict[str, Any]):
 
 def _repeats(node: Any, path: tuple[str | int, ...] = ()) -> Iterator[FieldError]:
     if isinstance(node, _Repeating):
-        yield FieldError(_pointer([*path, node.key]), f"Duplicate key {quoted(node.key)}: give it once.")
+        yield FieldError(pointer_to([*path, node.key]), f"Duplicate key {quoted(node.key)}: give it once.")
     for step, child in node.items() if isinstance(node, dict) else enumerate(node):
         if isinstance(child, dict | list):
             yield from _repeats(child, (*path, step))
@@ -151,8 +160,8 @@ def _decode(raw: bytes) -> str:
         raise invalid(detail) from None
 
 
-def parse(raw: bytes) -> Request:
-    """A request from JSON in UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
+def read_json(raw: bytes) -> Any:
+    """From UTF-8, UTF-16 or UTF-32, with or without a byte-order mark."""
     repeated = []
 
     def build(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -182,4 +191,8 @@ def parse(raw: bytes) -> Request:
         raise invalid(f"Not valid JSON: {error.msg} ({where}).") from None
     except RecursionError:
         raise invalid("The JSON is nested too deeply. Severities may be nested at most 4 deep.") from None
-    return validate(data)
+    return data
+
+
+def parse(raw: bytes) -> Request:
+    return validate(read_json(raw))

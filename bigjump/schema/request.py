@@ -8,10 +8,12 @@ from pydantic import BeforeValidator, Field, model_validator
 
 from bigjump.core.fields import NUMBER, TRUE_OR_FALSE, WHOLE, Part, read_name, refusal
 from bigjump.models.dependence import MAX_COPULA_LINES
+from bigjump.models.fitted import Fitted
 from bigjump.models.kinds import Model
 from bigjump.models.target import Target
 from bigjump.schema import serving
 from bigjump.schema.measures import Measure
+from bigjump.tables.source import Source
 
 MAX_MEASURES = 1000
 MAX_SAMPLED_COUNT = 100_000
@@ -53,6 +55,8 @@ class Request(Part):
     """Your own text, returned as sent."""
     curve: Annotated[bool, TRUE_OR_FALSE] | None = None
     """Also give the exceedance curve, from the body to a hundred times rarer than the rarest measure."""
+    source: Source | None = None
+    """With a file: how to read it. The job's echo adds what was made of it."""
 
     @model_validator(mode="after")
     def _one_budget(self) -> Self:
@@ -81,6 +85,8 @@ class Request(Part):
 
     @model_validator(mode="after")
     def _can_be_answered(self) -> Self:
+        if isinstance(self.model, Fitted) and self.confidence > 0.999:
+            raise refusal("A fitted model takes a confidence of at most 0.999.", "confidence")
         tail_index = self.model.tail_index()
         for index, (measure, target) in enumerate(zip(self.measures, self.targets, strict=True)):
             serving.check_exists(measure.kind, target, tail_index, "measures", index)

@@ -2,33 +2,16 @@
 
 from typing import Any, Literal
 
-from pydantic import BaseModel, ConfigDict, Field, SerializerFunctionWrapHandler, field_serializer
+from pydantic import Field, SerializerFunctionWrapHandler, field_serializer, model_serializer
 
 from bigjump.core.fields import absent
+from bigjump.schema.fit import Fit
 from bigjump.schema.measures import Measure
+from bigjump.schema.output import Caution as Caution
+from bigjump.schema.output import Output as Output
 from bigjump.schema.request import Request
 
 Verdict = Literal["reliable", "imprecise", "unreliable"]
-
-
-class Output(BaseModel):
-    """Something sent back. A field is left out only if the request has no use for it. No number is NaN or infinite."""
-
-    model_config = ConfigDict(
-        frozen=True,
-        allow_inf_nan=False,
-        use_attribute_docstrings=True,
-        json_schema_serialization_defaults_required=True,
-    )
-
-
-class Caution(Output):
-    """A warning about a result."""
-
-    code: str
-    """A stable name, such as `too_few_hits`."""
-    message: str
-    """What went wrong, and what to try."""
 
 
 class TracePoint(Output):
@@ -153,6 +136,16 @@ class Result(Estimate):
     scenario: Scenario | None
     lines: tuple[Allotment, ...] | None = Field(default=None, exclude_if=absent)
     """If the measure has `allocate`."""
+    parameter_interval: tuple[float | None, float | None] | None = Field(default=None, exclude_if=absent)
+    """For a fitted model: where the measure lies, given how few the claims are. An end is null if it is infinite."""
+    predictive: float | None = Field(default=None, exclude_if=absent)
+    """With that: the measure of next year's loss with the parameters' uncertainty mixed in. Null if it is infinite."""
+
+    # With a return type, the JSON schema would be that type's.
+    @model_serializer(mode="wrap")
+    def _with_an_infinite_predictive(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
+        fields = write(self)
+        return fields | {"predictive": self.predictive} if "parameter_interval" in fields else fields
 
 
 class CurvePoint(Output):
@@ -171,6 +164,8 @@ class Answer(Output):
     results: tuple[Result, ...]
     curve: tuple[CurvePoint, ...] | None = Field(default=None, exclude_if=absent)
     """If the request asked for it."""
+    fit: Fit | None = Field(default=None, exclude_if=absent)
+    """For a fitted model."""
 
     @field_serializer("request", mode="wrap")
     def _without_nulls(self, request: Request, _: SerializerFunctionWrapHandler) -> dict[str, Any]:

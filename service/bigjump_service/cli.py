@@ -2,7 +2,7 @@
 
 import os
 import sys
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
@@ -12,12 +12,16 @@ import typer
 from bigjump_worker.machine import forget_foreign_settings
 
 if TYPE_CHECKING:
+    from bigjump import Request
     from bigjump_worker.settings import Settings
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False)
 Host = Annotated[str | None, typer.Option(help="The address to listen on.", show_default="127.0.0.1")]
 Port = Annotated[int | None, typer.Option(min=0, max=65535, help="0 picks a free port.", show_default="8000")]
 Workers = Annotated[int | None, typer.Option(min=1, max=1024, help="Worker processes.", show_default="one a core")]
+AsJson = Annotated[bool, typer.Option("--json", help="Print the request and results as JSON.")]
+Url = Annotated[str | None, typer.Option(help="Run it on this service, with BIGJUMP_API_KEY if set.")]
+Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report here.")]
 
 
 def _fail(message: str, code: int = 1) -> NoReturn:
@@ -110,22 +114,17 @@ def check(
             _fail(f"No {part} is alive on this machine.")
 
 
-@app.command()
-def run(
-    file: Annotated[str, typer.Argument(metavar="FILE", help="A request in JSON, or - for standard input.")],
-    as_json: Annotated[bool, typer.Option("--json", help="Print the request and results as JSON.")] = False,
-    url: Annotated[str | None, typer.Option(help="Run it on this service, with BIGJUMP_API_KEY if set.")] = None,
-    report: Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an HTML report here.")] = None,
+def _answer(
+    read: Callable[[], "Request"], inputs: list[str], as_json: bool, url: str | None, report: Path | None
 ) -> None:
-    """Run one request, in this process or on a service."""
     from bigjump import InvalidRequestError
     from bigjump_service.commands.client import ServiceError
     from bigjump_service.commands.run import run
 
-    if report and report.resolve() == Path(file).resolve():
-        _fail("--report would overwrite the request. Give it another file.", 2)
+    if report and report.resolve() in [Path(each).resolve() for each in inputs]:
+        _fail("--report would overwrite the request or its data. Give it another file.", 2)
     try:
-        run(file, as_json, url, report)
+        run(read(), as_json, url, report)
     except InvalidRequestError as error:
         _fail(f"the request is not valid.\n{error}", 2)
     except ServiceError as error:
@@ -133,7 +132,49 @@ def run(
     except OSError as error:
         if isinstance(error, BrokenPipeError):
             raise
-        _fail(f"{error.filename or report or file}: {error.strerror}.", 2)
+        _fail(f"{error.filename or report or inputs[0]}: {error.strerror}.", 2)
+
+
+@app.command()
+def run(
+    file: Annotated[str, typer.Argument(metavar="REQUEST", help="A request in JSON, or - for standard input.")],
+    data: Annotated[str | None, typer.Option("--file", metavar="FILE", help="The file whose columns it names.")] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    report: Report = None,
+) -> None:
+    """Run one request, in this process or on a service."""
+    from bigjump_service.commands.run import read_request
+
+    _answer(lambda: read_request(file, data), [file, data or file], as_json, url, report)
+
+
+@app.command()
+def fit(
+    file: Annotated[
+        str, typer.Argument(metavar="FILE", help="Claims or an event loss table, or - for standard input.")
+    ],
+    amounts: Annotated[str | None, typer.Option(metavar="COLUMN", help="The claims' amounts.")] = None,
+    dates: Annotated[str | None, typer.Option(metavar="COLUMN", help="Their dates or years.")] = None,
+    years: Annotated[float | None, typer.Option(metavar="N", help="In place of dates, the period's length.")] = None,
+    reported_above: Annotated[float | None, typer.Option(help="Smaller claims were not recorded.")] = None,
+    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
+    decimal: Annotated[str | None, typer.Option(metavar=". or ,", help="The decimal mark, if in doubt.")] = None,
+    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd, if in doubt.")] = None,
+    separator: Annotated[str | None, typer.Option(help="The character between cells, if in doubt.")] = None,
+    seed: Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")] = None,
+    as_json: AsJson = False,
+    url: Url = None,
+    report: Report = None,
+) -> None:
+    """From a file of claims to a capital figure, with the uncertainty that the data leaves."""
+    from bigjump_service.commands.run import request_of_file
+
+    model: dict[str, Any] = {name: {"column": each} for name, each in (("amounts", amounts), ("dates", dates)) if each}
+    model |= {name: each for name, each in (("years", years), ("reported_above", reported_above)) if each is not None}
+    source = {"sheet": sheet, "decimal": decimal, "date_order": date_order, "separator": separator}
+    request = {"model": model and model | {"kind": "fitted"}, "source": source, "seed": seed}
+    _answer(lambda: request_of_file(request, file), [file], as_json, url, report)
 
 
 def main() -> None:

@@ -9,6 +9,9 @@ from pydantic import ConfigDict, TypeAdapter
 from pydantic.json_schema import SkipJsonSchema
 
 from bigjump.jobs.ordering import in_order
+from bigjump.jobs.uncertainty.joining import with_spreads
+from bigjump.jobs.uncertainty.records import Spread
+from bigjump.schema.fit import Fit
 from bigjump.schema.measures import Measure
 from bigjump.schema.outcomes import unstarted
 from bigjump.schema.request import Request
@@ -16,6 +19,7 @@ from bigjump.schema.result import CurvePoint, Output, Result
 from bigjump_worker.ledger import Status
 
 _MEASURE: TypeAdapter[Measure] = TypeAdapter(Measure)
+_SPREADS = TypeAdapter(list[Spread])
 
 
 class Progress(Output):
@@ -33,6 +37,8 @@ class JobSummary(Output):
     status: Status
     label: str | None
     """The request's label."""
+    description: str | None
+    """What it models, in a few words. Null for a job of release 0.1."""
     created_at: datetime
     started_at: datetime | None
     finished_at: datetime | None
@@ -54,6 +60,8 @@ class Job(JobSummary):
     """In the order of the measures; empty until work starts. Before the job succeeds, the estimates so far."""
     curve: tuple[CurvePoint, ...] | None
     """The exceedance curve, if the request asked for it and it is ready."""
+    fit: Fit | None
+    """For a fitted model, once it is ready."""
     error: str | None
     """Why the job failed."""
 
@@ -75,6 +83,7 @@ def summary_document(record: Mapping[str, str]) -> dict[str, Any]:
         "id": record["id"],
         "status": record["status"],
         "label": json.loads(record["label"]),
+        "description": record.get("description"),
         **{name: _time(record.get(name)) for name in ("created_at", "started_at", "finished_at")},
         "progress": {"fraction": min(float(record["fraction"]), 1.0), "batches_done": int(record["batches_done"])},
         "version": record["version"],
@@ -94,13 +103,21 @@ def _results(record: Mapping[str, str], request: Mapping[str, Any]) -> list[dict
     ]
     if on_lattice and sum(measure["kind"] in ("var", "tvar") for measure in request["measures"]) > 1:
         texts = [result.model_dump_json() for result in in_order(list(map(Result.model_validate_json, texts)))]
+    if request["model"]["kind"] == "fitted":
+        spreads = _SPREADS.validate_json(record.get("spreads", "[]"))
+        texts = [
+            result.model_dump_json() for result in with_spreads(list(map(Result.model_validate_json, texts)), spreads)
+        ]
     return list(map(json.loads, texts))
 
 
 def job_document(record: Mapping[str, str], *, minimal: bool = False) -> dict[str, Any]:
     """Stored JSON is passed on without validation, so a job reads the same in every later release."""
     request = json.loads((minimal and record.get("brief")) or record["request"])
-    found = {"results": _results(record, request), "curve": json.loads(record.get("curve", "null"))}
+    found = {
+        "results": _results(record, request),
+        **{name: json.loads(record.get(name, "null")) for name in ("curve", "fit")},
+    }
     return summary_document(record) | {
         **({} if minimal else {"request": request}),
         "confidence": request["confidence"],

@@ -90,7 +90,8 @@ end
 
 local operations = {}
 
-function operations.submit(id, owner, request, brief, label, measures, version, idempotency, alias, fingerprint, cap, full, ...)
+function operations.submit(id, owner, request, brief, label, description, measures, version, idempotency, alias,
+                           fingerprint, cap, full, ...)
   local known = idempotency ~= ''
     and (call('GET', key('idempotency', owner, idempotency)) or call('GET', key('idempotency', owner, alias)))
   local function reply(outcome, job) return {outcome, job, call('HGETALL', key('job', job))} end
@@ -103,7 +104,7 @@ function operations.submit(id, owner, request, brief, label, measures, version, 
   local sequence = count('sequence:' .. owner, 1)
   call('HSET', key('job', id), 'format', FORMAT, 'owner', owner, 'sequence', sequence, 'request', request,
     'label', label, 'measures', measures, 'version', version, 'created_at', timestamp, 'batches_done', 0,
-    'brief', brief, 'fraction', 0, 'idempotency', idempotency, 'fingerprint', fingerprint)
+    'brief', brief, 'description', description, 'fraction', 0, 'idempotency', idempotency, 'fingerprint', fingerprint)
   call('ZADD', key('jobs', owner), sequence, id)
   if idempotency ~= '' then call('SET', key('idempotency', owner, idempotency), id) end
   set_status(id, 'queued')

@@ -24,7 +24,18 @@ QUEUE = "bigjump:messages"
 _SCRIPTS = ("keys", "turns", "ledger")
 _SHARED_KEYS = ("counters", "turns", "owners", "charges", "ready", "leases", "ended", "workers", "messages")
 _CLAIMS_A_SECOND = 1.6e8
-_HEADLINE = ("status", "label", "created_at", "started_at", "finished_at", "fraction", "batches_done", "version")
+_BRIEF: dict[str, Any] = dict.fromkeys(("measures", "method", "batches", "confidence"), True) | {"model": {"kind"}}
+_HEADLINE = (
+    "status",
+    "label",
+    "description",
+    "created_at",
+    "started_at",
+    "finished_at",
+    "fraction",
+    "batches_done",
+    "version",
+)
 
 
 @dataclass(frozen=True)
@@ -91,8 +102,9 @@ class Ledger:
             job_id,
             owner,
             request.completed().model_dump_json(exclude_none=True),
-            request.model_dump_json(include={"measures", "method", "batches", "confidence"}, exclude_none=True),
+            request.model_dump_json(include=_BRIEF, exclude_none=True),
             json.dumps(request.label),
+            request.model.summary(),
             len(request.measures),
             __version__,
             digests[0],
@@ -182,6 +194,10 @@ class Ledger:
         fields = {f"result:{measure}": result.model_dump_json() for measure, result in review.results.items()}
         if review.curve is not None:
             fields["curve"] = json.dumps([point.model_dump() for point in review.curve])
+        if review.fit:
+            fields["fit"] = review.fit.model_dump_json()
+        if review.spreads:
+            fields["spreads"] = f"[{','.join(spread.model_dump_json() for spread in review.spreads)}]"
         changes = {
             "fields": fields,
             "batches": [batch.model_dump_json() for batch in review.batches],

@@ -8,7 +8,7 @@ from starlette.datastructures import MutableHeaders
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import bigjump
-from bigjump_service.api import health, jobs
+from bigjump_service.api import health, jobs, previews
 from bigjump_service.api.access import Gate
 from bigjump_service.api.contract import contract
 from bigjump_service.api.problems import MEDIA_TYPE, add_error_handlers, problem
@@ -68,6 +68,7 @@ def create_app(settings: Settings) -> FastAPI:
         generate_unique_id_function=lambda route: route.name,
     )
     app.include_router(jobs.router)
+    app.include_router(previews.router)
     app.include_router(health.router)
     app.mount("/static", StaticFiles(directory=STATIC))
 

@@ -12,12 +12,13 @@ from fastapi import APIRouter, Header, HTTPException, Path, Query, Request, Resp
 from fastapi.concurrency import run_in_threadpool
 from fastapi.responses import HTMLResponse, JSONResponse, StreamingResponse
 from pydantic import Field
-from starlette.requests import ClientDisconnect
 
 import bigjump
 from bigjump.core.hints import unknown
-from bigjump.schema.reading import MAX_BYTES, TOO_LARGE, invalid, parse
+from bigjump.schema.reading import TOO_LARGE, invalid
+from bigjump.tables.grid import FILE_TOO_LARGE
 from bigjump_service.api.backend import Backend, Owner, Store, not_found, unavailable
+from bigjump_service.api.bodies import FORM, read_request
 from bigjump_service.api.preferences import Absent, Preferences, spellings
 from bigjump_service.api.problems import documented
 from bigjump_service.documents import Job, JobList, job_document, summary_document
@@ -37,7 +38,8 @@ _REQUEST_BODY = {
         "application/json": {
             "schema": {"$ref": "#/components/schemas/Request"},
             "examples": {name: {"value": json.loads(text)} for name, text in examples().items()},
-        }
+        },
+        "multipart/form-data": FORM,
     },
 }
 
@@ -52,22 +54,6 @@ router = APIRouter(
     ),
 )
 JobId = Annotated[str, Path(description="The job's `id`.")]
-
-
-async def _body(request: Request) -> bytes:
-    """The body, whatever its content type says. One that is too large is refused without being read."""
-    too_large = HTTPException(413, TOO_LARGE)
-    if int(request.headers.get("content-length", 0)) > MAX_BYTES:
-        raise too_large
-    body = bytearray()
-    try:
-        async for chunk in request.stream():
-            body += chunk
-            if len(body) > MAX_BYTES:
-                raise too_large
-    except ClientDisconnect:
-        raise HTTPException(400, "The request was cut off.") from None
-    return bytes(body)
 
 
 def _within_cap(request: bigjump.Request, cap: float) -> bigjump.Request:
@@ -102,7 +88,7 @@ async def _reply(record: Mapping[str, str], wishes: Preferences, status: int = 2
     responses={200: {"model": Job, "description": "The job ended within the time given in `Prefer`."}}
     | documented(
         e404="The job was deleted during the wait.",
-        e413=TOO_LARGE,
+        e413=f"{TOO_LARGE} {FILE_TOO_LARGE}",
         e429="This key has too many unfinished jobs.",
     ),
     openapi_extra={"requestBody": _REQUEST_BODY},
@@ -117,8 +103,8 @@ async def submit_job(
         Header(description="Repeating a request with the same key gives the same job."),
     ] = None,
 ) -> Response:
-    """Start estimating the measures of a model."""
-    request = _within_cap(await run_in_threadpool(parse, await _body(http)), store.settings.max_cpu_seconds)
+    """Start estimating the measures of a model. Send JSON, or a form with a file of claims or events."""
+    request = _within_cap(await read_request(http), store.settings.max_cpu_seconds)
     outcome, job_id, record = await store.call(
         lambda ledger: ledger.submit(owner, request, *spellings(idempotency_key))
     )

@@ -8,8 +8,10 @@ from rich.console import Console
 from rich.table import Table
 from rich.text import Text
 
+from bigjump.schema.fit import Fit
 from bigjump.schema.result import Result
 from bigjump_service.pages import wording
+from bigjump_service.pages.describing import fitted_laws
 from bigjump_service.pages.trade import terms_of
 from bigjump_service.pages.wording import figures, measure_name
 
@@ -42,6 +44,16 @@ class _Screen:
             table.add_row(measure_name(result.measure), *figures(result), verdict, method, wording.checked_by(result))
         self.console.print(table)
 
+    def show_fitted(self, results: list[Result], fit: Fit | None) -> None:
+        for name, text in fitted_laws(fit).items() if fit else ():
+            self.console.print(self.safe(f"{name}: {text}"))
+        table = _table("Measure", self._interval.replace(" ", " parameter "), "Best fit", "Predictive", "Calculation")
+        for result in results:
+            interval, *others = wording.fitted_figures(result)
+            verdict = Text(result.verdict, _COLOURS[result.verdict])
+            table.add_row(measure_name(result.measure), Text(interval, "bold"), *others, verdict)
+        self.console.print(table)
+
     def show_allocation(self, result: Result) -> None:
         table = _table(measure_name(result.measure), "Contribution", self._interval, "Alone")
         for line in result.lines or ():
@@ -56,10 +68,14 @@ def show(job: Mapping[str, Any]) -> None:
         screen.console.print(screen.safe(request["label"]), style="bold")
     if terms := terms_of(request["model"]):
         screen.console.print(f"Terms: {terms}")
-    screen.show_results(results)
+    fit = Fit.model_validate(job["fit"]) if job.get("fit") else None
+    if request["model"]["kind"] == "fitted":
+        screen.show_fitted(results, fit)
+    else:
+        screen.show_results(results)
     for result in results:
         if result.lines:
             screen.show_allocation(result)
-    for name, message in wording.warnings_of(results):
+    for name, message in wording.warnings_of(results, fit):
         screen.console.print(screen.safe(f"{name}: {message}"), style="yellow")
     screen.console.print(f"Seed {request['seed']}", style="dim")

@@ -1,4 +1,4 @@
-"""`bigjump run`: one request, with a progress bar and a table."""
+"""`bigjump run` and `bigjump fit`: one request, with a progress bar and a table."""
 
 import json
 import sys
@@ -11,17 +11,30 @@ from rich.console import Console
 from rich.progress import Progress
 
 import bigjump
-from bigjump.schema.reading import MAX_BYTES, parse
+from bigjump.schema.files import with_file
+from bigjump.schema.reading import MAX_BYTES, read_json, validate
+from bigjump.tables.grid import MAX_FILE_BYTES
 from bigjump_service.commands.client import ServiceError, run_remotely
 from bigjump_service.commands.printing import show
 from bigjump_service.pages.report import render_report
 
 
-def _read(file: str) -> bytes:
+def _read(file: str, most: int) -> bytes:
     if file == "-":
-        return sys.stdin.buffer.read(MAX_BYTES + 1)
+        return sys.stdin.buffer.read(most + 1)
     with open(file, "rb") as stream:
-        return stream.read(MAX_BYTES + 1)
+        return stream.read(most + 1)
+
+
+def request_of_file(request: Any, file: str) -> bigjump.Request:
+    return with_file(
+        request, _read(file, MAX_FILE_BYTES), None if file == "-" else Path(file).name.encode(errors="replace").decode()
+    )
+
+
+def read_request(file: str, data: str | None) -> bigjump.Request:
+    request = read_json(_read(file, MAX_BYTES))
+    return validate(request) if data is None else request_of_file(request, data)
 
 
 def _run_here(request: bigjump.Request, on_progress: Callable[[float], None]) -> dict[str, Any]:
@@ -29,8 +42,7 @@ def _run_here(request: bigjump.Request, on_progress: Callable[[float], None]) ->
     return job | {"status": "succeeded", "version": bigjump.__version__, "finished_at": datetime.now(UTC).isoformat()}
 
 
-def run(file: str, as_json: bool, url: str | None, report: Path | None) -> None:
-    request = parse(_read(file))
+def run(request: bigjump.Request, as_json: bool, url: str | None, report: Path | None) -> None:
     if report:
         report.touch()  # find out now, not after the work, if it cannot be written
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
@@ -41,7 +53,7 @@ def run(file: str, as_json: bool, url: str | None, report: Path | None) -> None:
 
         job = run_remotely(url, request, on_progress) if url is not None else _run_here(request, on_progress)
     if as_json:
-        shown = ("request", "results", "curve") if request.curve else ("request", "results")
+        shown = ["request", "results", *["curve"] * bool(request.curve), *["fit"] * bool(job.get("fit"))]
         print(json.dumps({name: job[name] for name in shown}, indent=2))
     else:
         show(job)

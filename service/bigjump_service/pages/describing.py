@@ -11,6 +11,7 @@ from bigjump.distributions.composite import SEVERITIES
 from bigjump.distributions.frequency import FREQUENCIES
 from bigjump.distributions.terms import ClaimTerms
 from bigjump.models.dependence import DEPENDENCES
+from bigjump.schema.fit import Fit, FittedLaw, Parameter
 from bigjump_service.pages import trade
 from bigjump_service.pages.wording import significant
 
@@ -78,3 +79,22 @@ def term(model: Mapping[str, Any]) -> str:
     ):
         return "paying line"
     return {"events": "event", "ruin": "ladder step", "queue": "ladder step"}.get(model["kind"], "claim")
+
+
+def _parameters(law: FittedLaw) -> str:
+    def error(each: Parameter) -> str:
+        return f" ± {significant(each.standard_error, 2)}" if each.standard_error else ""
+
+    return ", ".join(f"{name} = {significant(each.estimate, 4)}{error(each)}" for name, each in law.parameters.items())
+
+
+def fitted_laws(fit: Fit) -> dict[str, str]:
+    """Each parameter has its standard error."""
+    severity, name = fit.severity, family_name(fit.severity.family)
+    if severity.threshold is not None:
+        name = f"The claims themselves up to {significant(severity.threshold, 6)}, and a generalised Pareto law above"
+    return {
+        "Data": f"{fit.claims:,} claims in {significant(fit.years)} year{'s' * (fit.years != 1)}",
+        "Claims in a year": f"{family_name(fit.frequency.family)}, with {_parameters(fit.frequency)}",
+        "Size of a claim": f"{name}, with {_parameters(severity)}",
+    }

@@ -10,16 +10,20 @@ from typing import Any
 from markupsafe import Markup
 
 from bigjump.jobs.convolved import curve_of
+from bigjump.models.fitted import Fitted
+from bigjump.schema.fit import Fit
 from bigjump.schema.measures import MEASURES
 from bigjump.schema.request import Request
 from bigjump.schema.result import CurvePoint, Result
 from bigjump_service.pages import describing, trade, wording
+from bigjump_service.pages.charts import fit as fit_charts
 from bigjump_service.pages.charts import results as charts
 from bigjump_service.pages.charts.frame import data_url
 from bigjump_service.pages.templating import STATIC, template
 
 _MAX_CHARTS = 12
 _CURVE_SECONDS = 2.0
+_LONGEST_REQUEST = 2_000_000
 _STYLE = (STATIC / "style.css").read_text(encoding="utf-8")
 _STYLE_HASH = base64.b64encode(hashlib.sha256(_STYLE.encode()).digest()).decode()
 REPORT_POLICY = f"default-src 'none'; img-src data:; style-src 'sha256-{_STYLE_HASH}'; base-uri 'none'"
@@ -43,18 +47,34 @@ def _request_text(request: Mapping[str, Any]) -> str:
     return "{\n  " + ",\n  ".join(f'"{name}": {text}' for name, text in fields.items()) + "\n}"
 
 
-def exceedance_chart(job: Mapping[str, Any]) -> bytes | None:
+def _fit_of(job: Mapping[str, Any]) -> Fit | None:
+    return Fit.model_validate(job["fit"]) if job.get("fit") else None
+
+
+def _fit_charts(model: Fitted, fit: Fit, first_measure: str) -> dict[str, str]:
+    """By caption."""
+    found = {
+        "The share of the claims above each amount, and the fitted law's.": fit_charts.tail(model.fit),
+        "Each claim against where the fit expects it. A good fit follows the line.": fit_charts.quantiles(model.fit),
+        "The claims in each year, and their mean.": fit_charts.counts(model.fit),
+        "The first measure against the tail's threshold.": fit_charts.thresholds(fit, first_measure),
+    }
+    return {caption: image for caption, image in found.items() if image}
+
+
+def exceedance_chart(job: Mapping[str, Any], request: Request | None = None) -> bytes | None:
     """Of the job's own curve, or else of one worked out now, to the digits that an eye can see."""
     if not job["results"]:
         return None
-    request = Request.model_validate(job["request"]).model_copy(update={"relative_error": None})
+    request = (request or Request.model_validate(job["request"])).model_copy(update={"relative_error": None})
     curve = tuple(map(CurvePoint.model_validate, job.get("curve") or ()))
     if not (curve or request.model.has_quick_curve()):
         return None
     curve = curve or curve_of(request, _CURVE_SECONDS)
     has_largest = any(measure.of_largest for measure in request.measures)
     of_largest = curve_of(request, _CURVE_SECONDS, of_largest=True) if has_largest else ()
-    return charts.exceedance(curve, of_largest, [Result.model_validate(result) for result in job["results"]])
+    results, fit = [Result.model_validate(result) for result in job["results"]], _fit_of(job)
+    return charts.exceedance(curve, of_largest, results, fit.band if fit else ())
 
 
 def render_report(job: Mapping[str, Any]) -> str:
@@ -63,7 +83,8 @@ def render_report(job: Mapping[str, Any]) -> str:
     results = [Result.model_validate(result) for result in job["results"]]
     traced = [index for index, result in enumerate(results) if charts.is_traced(result)]
     allocated = [result for result in results if result.lines]
-    curve = exceedance_chart(job)
+    typed, fit = Request.model_validate(request), _fit_of(job)
+    curve, first = exceedance_chart(job, typed), wording.measure_name(typed.measures[0])
     kinds = {measure["kind"] for measure in request["measures"]}
     return template("report.html").render(
         job=job,
@@ -72,6 +93,9 @@ def render_report(job: Mapping[str, Any]) -> str:
         results=results,
         terms=trade.terms_of(model),
         allocations=[(each, charts.allocation(each) if n < _MAX_CHARTS else None) for n, each in enumerate(allocated)],
+        fit=fit,
+        fit_charts=_fit_charts(typed.model, fit, first) if fit and isinstance(typed.model, Fitted) else {},
+        summary=typed.model.summary(),
         describe=describing,
         trade=trade,
         has_largest=any(result.measure.of_largest for result in results),
@@ -79,7 +103,7 @@ def render_report(job: Mapping[str, Any]) -> str:
         exceedance=curve and data_url(curve),
         convergence={index: charts.convergence(results[index]) for index in traced[:_MAX_CHARTS]},
         charts_left_out=len(traced) > _MAX_CHARTS,
-        request_text=_request_text(request),
+        request_text=text if len(text := _request_text(request)) <= _LONGEST_REQUEST else None,
         return_period=_return_period,
         say=wording,
         style=Markup(_STYLE),

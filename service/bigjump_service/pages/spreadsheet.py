@@ -16,6 +16,7 @@ _COLUMNS = [
 ]
 
 
+_OF_A_FIT = ("parameter_low", "parameter_high", "predictive")
 # A spreadsheet that splits on semicolons pays no heed to our quotes, so a cell can start after any semicolon.
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
 
@@ -30,8 +31,10 @@ def _written(value: Any) -> str:
 
 def _cells(result: Result) -> dict[str, Any]:
     low, high = result.interval or (None, None)
+    of_a_fit = (*result.parameter_interval, result.predictive) if result.parameter_interval else ()
     return result.model_dump(include={"estimate", "standard_error", "relative_error", "verdict", "method"}) | {
         "measure": measure_name(result.measure),
+        **dict(zip(_OF_A_FIT, ("infinite" if each is None else each for each in of_a_fit), strict=False)),
         "interval_low": low,
         "interval_high": high,
         "return_period": return_period(result.measure, result.estimate),
@@ -57,7 +60,9 @@ def _of_line(line: Allotment, whole: Result) -> dict[str, Any]:
 
 def results_csv(job: Mapping[str, Any]) -> str:
     """A row for each measure and each line's contribution. The byte-order mark tells Excel that the text is UTF-8."""
-    request, rows = job["request"], [",".join(_COLUMNS)]
+    request = job["request"]
+    columns = [*_COLUMNS[:3], *_OF_A_FIT, *_COLUMNS[3:]] if request["model"]["kind"] == "fitted" else _COLUMNS
+    rows = [",".join(columns)]
     shared = {
         "confidence": request["confidence"],
         "status": job["status"],
@@ -69,5 +74,5 @@ def results_csv(job: Mapping[str, Any]) -> str:
         result = Result.model_validate(job["results"][index]) if job["results"] else None
         for own in [_cells(result), *(_of_line(line, result) for line in result.lines or ())] if result else [{}]:
             cells = shared | measure | own
-            rows.append(",".join(_written(cells.get(column)) for column in _COLUMNS))
+            rows.append(",".join(_written(cells.get(column)) for column in columns))
     return "\ufeff" + "".join(f"{row}\r\n" for row in rows)

@@ -5,6 +5,7 @@ import unicodedata
 from collections.abc import Sequence
 from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
 
+from bigjump.schema.fit import Fit
 from bigjump.schema.measures import AtLevel, AtThreshold, Measure, StopLoss, TailProbability
 from bigjump.schema.result import Figure, Result
 
@@ -60,8 +61,9 @@ def condition(measure: Measure) -> str:
     return "Given that S exceeds the threshold" if isinstance(measure, AtThreshold) else "Given that something is paid"
 
 
-def warnings_of(results: Sequence[Result]) -> list[tuple[str, str]]:
-    """Each with the name of its measure. One that several results all have is given once."""
+def warnings_of(results: Sequence[Result], fit: Fit | None = None) -> list[tuple[str, str]]:
+    """Each with the name of its measure. One that the fit has, or that several results all have, is given once."""
+    of_fit = list(fit.warnings) if fit else []
     shared = (
         [each for each in results[0].warnings if all(each in other.warnings for other in results)]
         if results[1:]
@@ -71,9 +73,10 @@ def warnings_of(results: Sequence[Result]) -> list[tuple[str, str]]:
         (measure_name(result.measure), each.message)
         for result in results
         for each in result.warnings
-        if each not in shared
+        if each not in shared + of_fit
     ]
-    return [("Every measure", each.message) for each in shared] + own
+    common = [("Every measure", each.message) for each in shared if each not in of_fit]
+    return [("The fit", each.message) for each in of_fit] + common + own
 
 
 def _rounded(value: float, place: int, rounding: str) -> str:
@@ -153,3 +156,17 @@ def roughly(figure: Figure) -> str:
     if figure.estimate is None or figure.interval is None:
         return "none"
     return rounded_figures(figure.estimate, (figure.interval[0], figure.interval[1] + 2e-4 * figure.estimate))[0]
+
+
+def fitted_figures(result: Result) -> tuple[str, str, str]:
+    """The parameter interval, the estimate and the predictive value, to the few digits that the first leaves."""
+    low, high = result.parameter_interval or (None, None)
+    narrowness = high / (high - low) if high and low and high > low else 1
+    digits = min(2 + math.ceil(math.log10(1.001 * narrowness)), 9)
+
+    def shown(value: float | None, otherwise: str = "infinite") -> str:
+        return otherwise if value is None else significant(value, digits)
+
+    if result.parameter_interval is None:
+        return "not yet known", shown(result.estimate, "none"), "not yet known"
+    return f"{shown(low)} to {shown(high)}", shown(result.estimate, "none"), shown(result.predictive)

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from bigjump.schema.fit import BandPoint
 from bigjump.schema.measures import AtLevel, StopLoss
 from bigjump.schema.result import CrossCheck, CurvePoint, Result
 from bigjump_service.pages.charts.frame import BAND, CHECK, INK, WARNING, chart, data_url, legend
@@ -78,7 +79,10 @@ def _amount(result: Result) -> float | None:
 
 
 def exceedance(
-    curve: Sequence[CurvePoint], of_largest: Sequence[CurvePoint], results: Sequence[Result]
+    curve: Sequence[CurvePoint],
+    of_largest: Sequence[CurvePoint],
+    results: Sequence[Result],
+    band: Sequence[BandPoint] = (),
 ) -> bytes | None:
     """The curve as SVG, with the measures marked on it. None if there is no curve to speak of."""
     points, largest = ([p for p in each if p.threshold > 0 and p.probability > 0] for each in (curve, of_largest))
@@ -94,6 +98,13 @@ def exceedance(
             linewidth=1.2,
             label="The year's total (AEP)" if largest else None,
         )
+        if ends := [(each.probability, *each.interval) for each in band if all(each.interval)]:
+            chances, lows, highs = np.array(ends).T
+            axes.fill_betweenx(chances, lows, highs, color=BAND, linewidth=0, label="Parameter interval")
+            axes.set_ylim(max(chances[-1], points[-1].probability), 1.2)
+            axes.set_xlim(
+                min(amounts[0], lows[0]), float(np.interp(-np.log(axes.get_ylim()[0]), -np.log(chances), highs))
+            )
         if largest:
             along = [point.threshold for point in largest], [point.probability for point in largest]
             axes.plot(*along, color=INK, linewidth=1, linestyle="--", label="Its largest claim (OEP)")

@@ -1,0 +1,23 @@
+"""The base of all that is sent back."""
+
+from pydantic import BaseModel, ConfigDict
+
+
+class Output(BaseModel):
+    """Something sent back. A field is left out only if the request has no use for it. No number is NaN or infinite."""
+
+    model_config = ConfigDict(
+        frozen=True,
+        allow_inf_nan=False,
+        use_attribute_docstrings=True,
+        json_schema_serialization_defaults_required=True,
+    )
+
+
+class Caution(Output):
+    """A warning about a result."""
+
+    code: str
+    """A stable name, such as `too_few_hits`."""
+    message: str
+    """What went wrong, and what to try."""

@@ -1,0 +1,123 @@
+"""Telling from a sheet's columns whether it lists claims or events, and which column is which."""
+
+import re
+from contextlib import suppress
+from typing import Any
+
+import numpy as np
+
+from bigjump.core.hints import quoted
+from bigjump.tables.grid import TableError
+from bigjump.tables.numbers import read_numbers
+from bigjump.tables.sheet import Sheet, key_of
+
+_EVENTS = {
+    "rate": "rate eventrate annualrate",
+    "mean": "perspvalue meanloss mean loss expectedloss",
+    "standard_deviation": "sdloss stddevi standarddeviation stddev sd",
+    "exposure": "expvalue maxloss exposure",
+}
+_AMOUNT = re.compile(
+    r"amount|loss|claim|paid|incurred|cost|\bdam|size|severity|gross|bel[øo][bp]|betrag|bedrag|montant|import[eo]|kwota|schaden"
+)
+_NOT_AN_AMOUNT = re.compile(
+    r"\b(id|no|nr|num|number|ref|reference|index|obs|row|code|zip|policy|count|month|day|quarter|limit|deductible|age)\b|(nr|nummer)\b|^#|^unnamed"
+)
+_YEAR = re.compile(r"year|\b(yr|[au]w?y|yoa|år|aar|ann[ée]e|a[ñn]n?o|rok)\b|jahr|jaar|dat[eoau]|fecha")
+_OF_THE_LOSS = re.compile(r"loss|accident|occur|event|incident|schad|skade|sinistr|surven")
+
+
+def _words(name: str) -> str:
+    return key_of(re.sub(r"(?<=[a-z])(?=[A-Z])|[_.]", " ", name))
+
+
+def _named(sheet: Sheet, names: str) -> str | None:
+    plain = {_words(name).replace(" ", ""): name for name in sheet.names}
+    return next((plain[name] for name in names.split() if name in plain), None)
+
+
+def _events(sheet: Sheet) -> dict[str, Any] | None:
+    found = {field: {"column": name} for field, names in _EVENTS.items() if (name := _named(sheet, names))}
+    if not {"rate", "mean"} <= set(found) or any(sheet.kind(name) == "dates" for name in sheet.names):
+        return None
+    if "standard_deviation" not in found:
+        found.pop("exposure", None)
+    elif _words(found["standard_deviation"]["column"]).replace(" ", "") == "stddevi" and (
+        other := _named(sheet, "stddevc")
+    ):
+        found["standard_deviation"]["plus"] = other
+    return {"kind": "events", **found}
+
+
+def _first_values(sheet: Sheet, name: str) -> np.ndarray:
+    for mark in ".,":
+        with suppress(TableError):
+            values = read_numbers(sheet.column(name, 1000), mark, strict=False)
+            return np.asarray(values[~np.isnan(values)])
+    return np.array([0.5, 1.5, 0.7])
+
+
+def _is_dates(sheet: Sheet, name: str) -> bool:
+    if sheet.kind(name) != "numbers":
+        return sheet.kind(name) == "dates"
+    values = _first_values(sheet, name)
+    are_years = len(sheet.names) > 1 and np.all((values % 1 == 0) & (values >= 1900) & (values <= 2100))
+    return bool(_YEAR.search(_words(name)) or (are_years and not _NOT_AN_AMOUNT.search(_words(name))))
+
+
+def _may_be_amounts(sheet: Sheet, name: str) -> bool:
+    if sheet.kind(name) != "numbers" or _NOT_AN_AMOUNT.search(_words(name)):
+        return False
+    values = _first_values(sheet, name)
+    return not (np.isin(values, (0, 1)).all() or (len(values) > 2 and np.mean(np.diff(values) == 1) > 0.8))
+
+
+def _only(sheet: Sheet, names: list[str], likelier: re.Pattern[str], field: str) -> dict[str, str]:
+    chosen = names if len(names) == 1 else [name for name in names if likelier.search(_words(name))]
+    if len(chosen) != 1:
+        what = (
+            f"Any of {', '.join(map(quoted, (chosen or names)[:10]))} could be" if names else "No column seems to hold"
+        )
+        other = ", or the length of the period as 'years'" * (field == "dates")
+        raise TableError(
+            f"{what} the claims' {field}. Name the column in '{field}'{other}. The columns are {sheet.listed()}."
+        )
+    return {"column": chosen[0]}
+
+
+def _dates(sheet: Sheet, names: list[str]) -> dict[str, str]:
+    """Several will do if they agree on every claim's year."""
+    with suppress(TableError):
+        if len(names) > 1 and len({tuple(str(each)[:4] for each in sheet.dates(name)) for name in names}) == 1:
+            names = sorted(names, key=sheet.kind)[:1]
+    return _only(sheet, names, _OF_THE_LOSS, "dates")
+
+
+def guess_model(sheet: Sheet, given: dict[str, Any]) -> dict[str, Any]:
+    """What a model lacks of its columns."""
+    kind = key_of(str(given.get("kind", "")))
+    if kind != "fitted" and "amounts" not in given and (events := _events(sheet)):
+        return events
+    if kind == "events":
+        raise TableError(f"Name the columns of 'rate' and 'mean'. The columns are {sheet.listed()}.")
+    dates, found = [name for name in sheet.names if _is_dates(sheet, name)], dict[str, Any](kind="fitted")
+    if "amounts" not in given:
+        amounts = [name for name in sheet.names if name not in dates and _may_be_amounts(sheet, name)]
+        found["amounts"] = _only(sheet, amounts, _AMOUNT, "amounts")
+        if "censored" not in given and (name := _named(sheet, "censored iscensored")):
+            found["censored"] = {"column": name}
+    if given.get("dates") is None and given.get("years") is None:
+        found["dates"] = _dates(sheet, dates)
+    return found
+
+
+def one_table_of(sheet: Sheet) -> Sheet:
+    """An Oasis file holds a table for each SampleType and SummaryId. Type 2 is the sampled one, with its spread."""
+    if (name := _named(sheet, "sampletype")) and len(kinds := sheet.distinct(name)) > 1:
+        sheet = sheet.where(name, kinds[-1])
+    if (name := _named(sheet, "summaryid")) and len(kinds := sheet.distinct(name)) > 1:
+        example = f'"source": {{"where": {{"SummaryId": {quoted(kinds[0]).strip(chr(39))}}}}}'
+        raise TableError(
+            f"The file has a table for each of {len(kinds):,} values of SummaryId. Choose one, as in {example}."
+        )
+    return sheet
