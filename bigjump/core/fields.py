@@ -45,6 +45,10 @@ class Part(BaseModel):
     def _fields(self) -> dict[str, Any]:
         return {name: self.__dict__[name] for name in type(self).model_fields}
 
+    def __eq__(self, other: object) -> bool:
+        """By the fields alone. What is cached beside them may be arrays."""
+        return isinstance(other, Part) and type(other) is type(self) and self._fields() == other._fields()
+
     def model_copy(self, *, update: Mapping[str, Any] | None = None, deep: bool = False) -> Self:
         """Without what has been worked out from the fields and cached, which an update would make wrong."""
         copy = super().model_copy(update=update, deep=deep)

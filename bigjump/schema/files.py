@@ -151,7 +151,7 @@ def _in_words(sheet: Sheet, found: dict[str, Any]) -> str:
     )
     what = "an event loss table" if found["kind"] == "events" else "a list of claims"
     where = f"Sheet {quoted(sheet.title)}" if sheet.title else "The file"
-    return f"{where} was read as {what}, with {', '.join(columns)}."
+    return f"{where} was read as {what}, with {' and '.join(columns)}."
 
 
 def with_file(data: Any, raw: bytes, name: str | None = None) -> Request:

@@ -56,14 +56,14 @@ class Layout:
         candidates = np.flatnonzero(
             (words.sum(axis=0) > values.sum(axis=0) / 2)[:above] & (widths[:above] >= usual / 2)
         )
-        if not len(candidates):
-            return None
-        return int(
-            max(
-                self._rows[candidates],
-                key=lambda row: (not all(map(_is_unit, self.cells[:, row])), self.filled[:, row].sum(), row),
-            )
-        )
+
+        def likeness(index: int) -> tuple[bool, int, int, int, int]:
+            """A row of units, or of data with a faulty cell, may lie under the header."""
+            row = self.cells[:, self._rows[index]]
+            with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in row)
+            return not all(map(_is_unit, row)), widths[index], words[:, index].sum(), -with_digits, index
+
+        return int(self._rows[max(candidates.tolist(), key=likeness)]) if len(candidates) else None
 
     def _check_width(self, grid: Grid) -> None:
         """Cells past the header's last are the sign of an unquoted separator, which shifts or splits a row's values."""
@@ -97,57 +97,58 @@ class Layout:
                 if "," not in "".join(map(str, self.cells[column, rows[:_SAMPLE]])):
                     return
 
+    def _may_hold_a_sum(self, column: int, suspects: Flags) -> bool:
+        """A quick look, to spare reading all of a long column."""
+        if len(self._body) < 20 * _SAMPLE:
+            return True
+        probe = self._body[np.append(np.arange(_SAMPLE), np.flatnonzero(suspects)[-_SAMPLE:])]
+        return any(np.any(each[_SAMPLE:] >= np.nansum(each[:5])) for each in self._numbers(column, probe))
+
     def _adding_up(self, suspects: Flags, sure: Flags, least: Ints) -> Flags:
         """Those with a value that is the sum of all the rows above, or of those since the last such row."""
         found, rows = np.zeros(len(suspects), dtype=bool), self._body
-        for column in np.flatnonzero(self._of_values & self.filled[:, rows[suspects]].any(axis=1)).tolist():
-            probe = np.union1d(np.flatnonzero(suspects)[-_SAMPLE:], np.arange(min(len(rows), 5)))
-            if not any(
-                np.any(each[suspects[probe]] >= np.nansum(each[:2])) for each in self._numbers(column, rows[probe])
-            ):
-                continue
-            for values in self._numbers(column, rows):
-                sums, since, dropped = np.append(0, np.nancumsum(values * ~sure)), 0, 0.0
-                for index in np.flatnonzero(suspects | sure).tolist():
-                    value, totals = (
-                        values[index],
-                        ((sums[index] - dropped, index), (sums[index] - sums[since], index - since)),
-                    )
-                    slack = 1e-9 * value + (0.5 if value % 1 == 0 and value > 1e4 else 0.005 * (value > 100))
-                    if sure[index]:
-                        since = index + 1
-                    elif value > 0 and any(
-                        abs(value - total) <= slack and count >= least[index] for total, count in totals
-                    ):
-                        found[index], since, dropped = True, index + 1, dropped + value
+        columns = np.flatnonzero(self._of_values & self.filled[:, rows[suspects]].any(axis=1)).tolist()
+        for values in (each for n in columns if self._may_hold_a_sum(n, suspects) for each in self._numbers(n, rows)):
+            sums, since, dropped = np.append(0, np.nancumsum(values * ~sure)), 0, 0.0
+            for index in np.flatnonzero(suspects | sure).tolist():
+                value, runs = values[index], {index - since: sums[index] - sums[since], index: sums[index] - dropped}
+                slack = 1e-9 * value + (0.5 if value % 1 == 0 and value > 1e4 else 0.005 * (value > 100))
+                if sure[index]:
+                    since = index + 1
+                elif value > 0 and any(
+                    abs(value - total) <= slack for size, total in runs.items() if size >= least[index]
+                ):
+                    found[index], since, dropped = True, index + 1, dropped + value
+        return found
+
+    def _notes(self, is_sparse: Flags) -> Flags:
+        """Comments, and rows of words alone that lack cells or lie at an end. Any other is data, right or wrong."""
+        places = np.arange(len(self._body))
+        found = is_sparse | (places < 2) | (places >= len(places) - 5)
+        for index in np.flatnonzero(found):
+            cells = [cell for cell in self.cells[:, self._body[index]] if cell != ""]
+            is_words = not any(_is_value(cell) or is_blank(cell) for cell in cells)
+            has_digits = bool(re.search(r"\d", "".join(map(str, cells))))
+            found[index] = str(cells[0]).startswith("# ") or (is_words and (is_sparse[index] or not has_digits))
         return found
 
     def skipped(self) -> dict[str, Ints]:
         """By the reason."""
         rows, filled = self._body, self.filled[:, self._body]
-        columns = filled.argmax(axis=0)
+        columns, is_last = filled.argmax(axis=0), rows == self._rows[-1]
         firsts = self.cells[columns, rows]
         labels = {each for each in set(firsts) if isinstance(each, str) and _LABEL.search(each)}
         is_labelled = np.fromiter(map(labels.__contains__, firsts), bool, len(rows))
-        is_sparse = ~filled[filled[:, ~is_labelled].sum(axis=1) >= 0.9 * np.count_nonzero(~is_labelled)].all(axis=0)
-        is_last = np.arange(len(rows)) == len(rows) - 1
+        usual = filled[:, ~is_labelled].sum(axis=1) / max(np.count_nonzero(~is_labelled), 1)
+        is_sparse = ~filled[usual >= 0.9].all(axis=0) | (filled.sum(axis=0) <= np.count_nonzero(usual >= 0.5) / 2)
 
-        is_header = np.zeros(len(rows), dtype=bool)
+        is_header, is_note = np.zeros(len(rows), dtype=bool), self._notes(is_sparse)
         if self.header is not None:
             is_header = np.all(self.cells[:, rows] == self.cells[:, [self.header]], axis=0)
-        near_an_end = (np.arange(len(rows)) < 2) | (np.arange(len(rows)) >= len(rows) - 5)
-        is_note = is_sparse | near_an_end
-        for index in np.flatnonzero(is_note):
-            row = self.cells[:, rows[index]]
-            is_comment = str(firsts[index]).startswith("# ")
-            is_note[index] = is_comment or (
-                not any(map(_is_value, row))
-                and (is_sparse[index] or not any(re.search(r"\d", str(each)) for each in row))
-            )
-        is_total = is_labelled & (is_sparse | self._of_values[columns])
-        is_total[-1:] |= is_labelled[-1:] & bool(len(rows) and _BARE_LABEL.fullmatch(str(firsts[-1])))
-        suspects = (is_labelled | is_sparse | is_last) & ~(is_total | is_note | is_header)
-        if suspects.any():
+        is_total = is_labelled & (
+            is_sparse | self._of_values[columns] | is_last & bool(_BARE_LABEL.fullmatch(str(firsts[-1])))
+        )
+        if (suspects := (is_labelled | is_sparse | is_last) & ~(is_total | is_note | is_header)).any():
             is_total |= self._adding_up(suspects, is_total, np.where(is_labelled, 1, np.where(is_sparse, 2, 5)))
         return {
             "above the header": self._rows[: len(self._rows) - len(rows) - (self.header is not None)],

@@ -18,6 +18,7 @@ from bigjump.tables import grid
 from bigjump.tables.grid import Grid, TableError
 from bigjump.tables.source import Source
 from bigjump.tables.text import NOT_A_TABLE, read_text
+from bigjump.tables.workbook_reader import TOO_LARGE
 
 _GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _WORKBOOK_SECONDS = 60
@@ -84,7 +85,7 @@ def _read_workbook(raw: bytes) -> list[Grid]:
         finally:
             timer.cancel()
             reader.kill()
-    if code in (-signal.SIGABRT, -signal.SIGKILL):
+    if code in (TOO_LARGE, -signal.SIGABRT, -signal.SIGKILL):
         raise TableError(f"The workbook is too large, or has a stray cell far from its table. {grid.TOO_MANY_CELLS}")
     if code:
         raise TableError(NOT_A_TABLE)

@@ -21,8 +21,21 @@ _LEGACY = [f"cp{page}" for page in (850, 874, 932, 949, *range(1250, 1258))] + [
     "big5",
     "koi8-r",
 ]
+_NONSENSE = re.compile("\ufffd|[\xc0-\xff]{4}|[a-z][ŠŒŽŸ]|[A-Za-z][ƒ†‡‰¡¢¤¦¨¬¯³¹¼½¾¿„\u201a\u02c6][a-z]")
 _SEPARATORS, _SAMPLE_LINES = "\t;|,", 300
 NOT_A_TABLE = "The file is not a table that can be read. Save it as CSV, XLSX, XLS or ODS, with no password."
+
+
+def _legacy_encoding(raw: bytes) -> str:
+    """A table has few words to go by, so Windows-1252 is taken unless it gives nonsense or another is clear."""
+    import chardet
+
+    words = (
+        b" ".join(dict.fromkeys(re.findall(rb"[A-Za-z]{0,30}[\x80-\xff][A-Za-z\x80-\xff]*", raw[:200_000]))) or b"\xe9"
+    )
+    found = chardet.detect(words, include_encodings=_LEGACY)
+    is_nonsense = _NONSENSE.search(words.decode("cp1252", "replace"))
+    return found["encoding"] if found["encoding"] and (is_nonsense or found["confidence"] > 0.6) else "cp1252"
 
 
 def _encoding(raw: bytes) -> str:
@@ -34,10 +47,7 @@ def _encoding(raw: bytes) -> str:
     try:
         raw.decode()
     except UnicodeDecodeError:
-        import chardet
-
-        accented = b"\n".join(re.findall(rb"(?m)^[^\n\x80-\xff]*[\x80-\xff].*", raw[:200_000])[:300])
-        return chardet.detect(accented or b"\xe9", include_encodings=_LEGACY)["encoding"] or "cp1252"
+        return _legacy_encoding(raw)
     return "utf-8"
 
 
@@ -52,9 +62,9 @@ def _decoded(raw: bytes, encoding: str | None) -> str:
         )
     except (LookupError, ValueError):
         raise TableError(f"The file cannot be read in the encoding {quoted(encoding)}.") from None
-    if "\0" in text or text.lstrip()[:1] in ("<", "{") or text.startswith("%PDF"):
+    if text.count("\0") > len(text) / 500 + 1 or text.lstrip()[:1] in ("<", "{") or text.startswith("%PDF"):
         raise TableError(NOT_A_TABLE)
-    return text.replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
+    return text.replace("\0", "\ufffd").replace("\r\r\n", "\n").replace("\r\n", "\n").replace("\r", "\n")
 
 
 def _lines(text: str, separator: str) -> Iterator[str]:

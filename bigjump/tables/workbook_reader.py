@@ -1,20 +1,19 @@
 """A program that reads a workbook from standard input, and writes its visible sheets' values as lines of JSON.
 
 It runs apart from its caller, with a limit on its memory: one cell in a far corner of a sheet makes the parser ask for
-terabytes, and abort. Formulas give their saved values, and macros are never looked at.
+gigabytes, or abort. Formulas give their saved values, and macros are never looked at.
 """
 
 import datetime
 import io
 import json
-import resource
 import sys
 from contextlib import suppress
 from itertools import islice
 
-from python_calamine import CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-MEMORY = 2 << 30
+MEMORY, TOO_LARGE = 2 << 30, 3
 
 
 def _cell(value: object) -> str | float:
@@ -26,6 +25,8 @@ def _cell(value: object) -> str | float:
 
 
 def main() -> None:
+    import resource
+
     resource.setrlimit(resource.RLIMIT_CORE, (0, 0))
     with suppress(ValueError, OSError):  # macOS has no such limit
         resource.setrlimit(resource.RLIMIT_AS, (MEMORY, MEMORY))
@@ -41,4 +42,7 @@ def main() -> None:
 
 
 if __name__ == "__main__":
-    main()
+    try:
+        main()
+    except (CalamineError, MemoryError) as error:
+        sys.exit(TOO_LARGE if isinstance(error, MemoryError) or "limit" in str(error) else 1)

@@ -5,7 +5,7 @@ import pytest
 from playwright.sync_api import expect, sync_playwright
 
 from tests.conftest import program_or_skip
-from tests.stack import ENDLESS, EXAMPLE
+from tests.stack import ENDLESS, EXAMPLE, ROOT
 
 expect.set_options(timeout=60_000)
 
@@ -82,3 +82,22 @@ def test_an_error_names_its_field(page):
 def test_the_api_docs_need_no_internet(page):
     page.get_by_role("link", name="API reference").click()
     expect(page.get_by_text("Submit Job")).to_be_visible()
+
+
+def test_drop_a_file_confirm_its_columns_and_get_the_answer(page):
+    text = (ROOT / "examples" / "claims.csv").read_text().replace("Claim,", "<img src=x>,")
+    drop = """text => {
+        const dataTransfer = new DataTransfer();
+        dataTransfer.items.add(new File([text], "claims.csv"));
+        document.body.dispatchEvent(new DragEvent("drop", {dataTransfer, bubbles: true}));
+    }"""
+    page.evaluate(drop, text)
+    expect(page.locator("#rows")).to_contain_text("<img src=x>Date of lossAmountC0001")
+    expect(page.get_by_label("Amounts")).to_have_value("Amount")
+    page.get_by_role("button", name="Use these columns").click()
+    expect(page.get_by_role("status")).to_contain_text("717 claims in 12 years, fitted: succeeded")
+    expect(page.locator("#results article").first).to_contain_text(
+        re.compile(r"1 in 200 [\d,]+ to [\d,]+ 95% parameter interval")
+    )
+    expect(page.locator("#recent li").first).to_contain_text("717 claims in 12 years")
+    assert fits(page)

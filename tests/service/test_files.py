@@ -1,0 +1,88 @@
+"""A file of claims, through the service and the command."""
+
+import csv
+import io
+import json
+import subprocess
+
+import pytest
+
+import bigjump
+from tests.seeds import SEED
+from tests.stack import BIGJUMP, EXAMPLE, ROOT
+from tests.truth.cases import numbers
+
+CLAIMS = ROOT / "examples" / "claims.csv"
+
+
+def upload(client, content, request=None, route="/v1/jobs", name="claims.xlsx"):
+    return client.post(route, files={"file": (name, content)}, data={"request": json.dumps(request)} if request else {})
+
+
+@pytest.fixture(scope="module")
+def job(service):
+    request = {"seed": SEED, "measures": [{"kind": "var", "level": 0.995}, {"kind": "tvar", "level": 0.99}]}
+    return service.client.finished(upload(service.client, CLAIMS.read_bytes(), request, name="<b>.xlsx").json()["id"])
+
+
+def test_the_echo_alone_gives_the_same_digits(job):
+    again = bigjump.estimate(job["request"]).model_dump(mode="json")
+    assert (numbers(again["results"]), again["fit"]) == (numbers(job["results"]), job["fit"])
+    var, tvar = job["results"]
+    assert var["parameter_interval"][0] < var["estimate"] < var["predictive"] < var["parameter_interval"][1]
+    assert tvar["predictive"] is None and job["description"] == "717 claims in 12 years, fitted"
+    plain = bigjump.estimate({"model": job["fit"]["model"], "measures": [var["measure"]], "method": "lattice"})
+    assert plain.results[0].estimate == pytest.approx(var["estimate"], rel=1e-5)
+
+
+def test_the_parameter_interval_comes_first(client, job):
+    page = client.get(f"/v1/jobs/{job['id']}/report").text
+    assert page.index("parameter interval") < page.index("Best fit") and "today's money" in page
+    assert page.count('src="data:image/svg+xml') == 5 and "<b>" not in page
+    first, second = csv.DictReader(io.StringIO(client.get(f"/v1/jobs/{job['id']}/results.csv").text))
+    assert list(first).index("parameter_low") < list(first).index("estimate")
+    assert (float(first["parameter_high"]), second["predictive"]) == (
+        job["results"][0]["parameter_interval"][1],
+        "infinite",
+    )
+
+
+def test_a_fit_that_is_cut_short_does_not_look_certain(client):
+    job_id = upload(client, CLAIMS.read_bytes()).json()["id"]
+    client.past(job_id, 3)
+    results = client.post(f"/v1/jobs/{job_id}/cancel").json()["results"]
+    assert results and all(each["verdict"] != "reliable" and "parameter_interval" not in each for each in results)
+    assert "not yet known" in client.get(f"/v1/jobs/{job_id}/report").text
+    late = client.finished(upload(client, CLAIMS.read_bytes(), {"max_cpu_seconds": 0.01}).json()["id"])["results"][0]
+    assert late["verdict"] == "imprecise" and late["parameter_interval"]
+
+
+def test_a_preview_and_faulty_forms(client):
+    [sheet] = upload(client, CLAIMS.read_bytes(), route="/v1/previews").json()["sheets"]
+    assert (sheet["columns"], sheet["rows"], sheet["model"]["amounts"]) == (
+        ["Claim", "Date of loss", "Amount"],
+        717,
+        {"column": "Amount"},
+    )
+    assert "uses no column" in upload(client, CLAIMS.read_bytes(), EXAMPLE).json()["detail"]
+    assert "Unknown part 'files'" in client.post("/v1/jobs", files={"files": ("a", b"1")}).json()["detail"]
+    assert "file=@" in client.post("/v1/jobs", files={"file": (None, b"claims.csv")}).json()["detail"]
+    as_form = {"Content-Type": "multipart/form-data; boundary=x"}
+    cut = b'--x\r\nContent-Disposition: form-data; name="file"; filename="a"\r\n\r\nLoss\n1\n'
+    assert "cut off" in client.post("/v1/jobs", content=cut, headers=as_form).json()["detail"]
+    assert client.post("/v1/jobs", content=json.dumps(EXAMPLE), headers=as_form).status_code == 202
+    assert upload(client, bytes((64 << 20) + 1), route="/v1/previews").status_code == 413
+
+
+def test_the_command_takes_a_file(service, tmp_path):
+    (table := tmp_path / "table.csv").write_text("Event;Freq;Size\n1;0,5;10\n2;0,25;100\n")
+    request = {
+        "model": {"kind": "events", "rate": {"column": "freq"}, "mean": {"column": "size"}},
+        "measures": [{"kind": "mean"}],
+    }
+    command = [BIGJUMP, "run", "-", "--file", table, "--json", "--url", service.address]
+    assert json.loads(subprocess.check_output(command, input=json.dumps(request).encode()))["results"][0][
+        "estimate"
+    ] == pytest.approx(30)
+    refused = subprocess.run([BIGJUMP, "fit", table, "--amounts", "Size"], capture_output=True, text=True, check=False)
+    assert refused.returncode == 2 and "The columns are 'Event', 'Freq', 'Size'" in refused.stderr
