@@ -5,9 +5,10 @@ from multiprocessing import Pool
 
 from benchmarks import table
 from bigjump.jobs.warm_up import warm_up
-from tests.truth.cases import COPULAS, MEASURES, MODELS, PAPER, holds_for, run
+from tests.truth.cases import COPULAS, HORIZONS, MEASURES, MODELS, PAPER, holds_for, run
 
 FILES = {"paper": PAPER, "models": MODELS, "measures": MEASURES, "copulas": COPULAS}
+FILES["horizons"] = [case for case in HORIZONS if case["model"]["kind"] == "surplus"]
 
 
 def study(case, options):

@@ -6,7 +6,18 @@ import importlib
 from benchmarks import machine
 from bigjump.jobs.warm_up import warm_up
 
-PARTS = ["lattice", "kernels", "asmussen_kroese", "serving", "sharing", "peers", "treaties", "portfolios", "files"]
+PARTS = [
+    "lattice",
+    "kernels",
+    "asmussen_kroese",
+    "serving",
+    "sharing",
+    "peers",
+    "treaties",
+    "portfolios",
+    "files",
+    "surplus",
+]
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)

@@ -37,6 +37,7 @@ from bigjump.models.events import Events
 from bigjump.models.fitted import Fitted
 from bigjump.models.ladder import Queue, Ruin
 from bigjump.models.portfolio import Portfolio
+from bigjump.models.surplus import Returns, Surplus
 from bigjump.sampling.general import estimate_by_mcmc
 from bigjump.schema.files import read_table
 from bigjump.schema.fit import Fit
@@ -100,11 +101,13 @@ __all__ = [
     "Queue",
     "Request",
     "Result",
+    "Returns",
     "Ruin",
     "SharedFrequency",
     "Spliced",
     "StandardDeviation",
     "StopLoss",
+    "Surplus",
     "TCopula",
     "Table",
     "TailProbability",

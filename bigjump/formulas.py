@@ -7,7 +7,9 @@ import numpy as np
 
 from bigjump.core.arrays import EPSILON
 from bigjump.distributions.payout import IDENTITY
-from bigjump.models.random_sum import RandomSum, Total
+from bigjump.models.deficit import Deficit
+from bigjump.models.random_sum import TIE, RandomSum, Total
+from bigjump.models.surplus import Surplus
 from bigjump.models.target import ORDERS, Figures, Question, Target
 from bigjump.schema import outcomes
 from bigjump.schema.request import Request
@@ -131,6 +133,8 @@ class Formulas:
         """None where no formula gives it."""
         kind, threshold, tail, level = question
         nothing_is_paid = self._total.expected == 0
+        if isinstance(self._total, Deficit):
+            return 1.0 if threshold < 0 else None
         if kind == "tail_probability":
             return 1.0 if threshold < 0 else 0.0 if nothing_is_paid else self._tail_probability(threshold)
         if kind == "stop_loss":
@@ -227,9 +231,28 @@ class Formulas:
         return outcomes.worked_out(measure, figures, request.confidence, warning, diagnostics)
 
 
+def _of_surplus(target: Target, least: float, greatest: float) -> float | None:
+    """What its range alone decides."""
+    question, is_constant = target.question, least >= greatest * (1 - ROUNDING)
+    if question.at_level:
+        return least if is_constant else None
+    if target.recipe_at:
+        recipe = target.recipe_at(0.0)
+        is_decided = is_constant or recipe.attachment >= greatest
+        return recipe.value(*(moment.payout(least) for moment in recipe.moments)) if is_decided else None
+    if question.threshold * (1 + TIE) >= greatest:
+        return 0.0
+    if question.kind == "tail_probability":
+        return 1.0 if question.threshold * (1 + TIE) < least else None
+    return least - question.threshold if is_constant else None
+
+
 def exact_result(request: Request, index: int) -> Result | None:
     """Under a copula, only what would hold however the lines were joined."""
     target, total = request.targets[index], request.targets[index].total
+    if isinstance(target.model, Surplus):
+        value = _of_surplus(target, *target.model.range())
+        return None if value is None else outcomes.exact(request.measures[index], value, Diagnostics())
     if target.form != "copula":
         return Formulas(total).result(request, index)
     question = target.question

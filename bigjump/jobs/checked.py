@@ -12,16 +12,17 @@ from bigjump.jobs.sampled import Sampled
 from bigjump.jobs.strand import Review, Summary
 from bigjump.lattice.records import Reading
 from bigjump.lattice.results import lattice_results
+from bigjump.models.deficit import Deficit
 from bigjump.sampling.budget import BATCH_WORK
 from bigjump.sampling.methods.base import Finding, check_agreement, compare
 from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Batch
 from bigjump.sampling.steering.problem import SpaceProblem
 from bigjump.sampling.unlike import with_lines
-from bigjump.sampling.witnesses import of_lines, of_sum
+from bigjump.sampling.witnesses import of_deficit, of_lines, of_sum
 from bigjump.sampling.witnesses.base import Brief, Way, Witness
 from bigjump.schema.result import CrossCheck, Result
-from bigjump.schema.serving import can_sample_lines
+from bigjump.schema.serving import can_be_sampled
 
 _STANDARD_ERRORS = 5.0
 _ADVICE = "Try another seed, and compare methods lattice and guided."
@@ -45,6 +46,8 @@ class Checked(Sampled):
         problem, target = self._problem, self._problem.target
         recipe = target.recipe_at(reading.amount) if target.recipe_at else None
         brief = Brief(reading.amount, reading.tail, target.question.kind in ("stop_loss", "tvar"), recipe)
+        if isinstance(target.total, Deficit):
+            return of_deficit.ways(target.total, brief, self.request.confidence)
         if isinstance(problem, SpaceProblem):
             return of_lines.ways(problem, brief)
         assert isinstance(problem, SumProblem)
@@ -131,7 +134,7 @@ class Checked(Sampled):
         first = summaries[0]
         result = lattice_results(self.request, first.readings, first.cpu_seconds)[self._measure]
         target = self._problem.target
-        if result.verdict == "reliable" or target.recipe_at or target.allocate or not can_sample_lines(target.model):
+        if result.verdict == "reliable" or not can_be_sampled(target):
             return self._review_checks(result, first.readings[self._measure], summaries, planned)
         return self._review_samples(result, first.readings[self._measure], summaries, planned)
 

@@ -82,6 +82,6 @@ class Curved(Strand):
         return Review(False, 0, [] if planned else [Batch(work=4 * _WORK)])
 
     def run(self, rng: np.random.Generator, batch: Batch, basis: Summary | None) -> Summary:
-        if self.request.model.form == "copula":
+        if not self.request.model.has_lattice:
             return Summary(curve=sampled_curve(rng, self.request))
         return Summary(curve=curve_of(self.request, self.request.max_cpu_seconds))

@@ -4,10 +4,16 @@ import time
 from collections.abc import Sequence
 
 from bigjump.formulas import Formulas
+from bigjump.lattice.horizon.solver import HorizonSolver
 from bigjump.lattice.records import Reading
 from bigjump.lattice.solver import SIX_DIGITS, Solver
+from bigjump.models.deficit import Deficit
 from bigjump.models.random_sum import Total
 from bigjump.models.target import Figures, Question
+
+
+def solver_for(total: Total) -> type[Solver]:
+    return HorizonSolver if isinstance(total, Deficit) else Solver
 
 
 def _by_formula(formulas: Formulas, question: Question) -> Reading | None:
@@ -32,7 +38,7 @@ def ask(
     readings = {index: found for index, question in enumerate(questions) if (found := _by_formula(formulas, question))}
     if left := [index for index in range(len(questions)) if index not in readings]:
         seconds = (deadline - time.thread_time()) / min(len(left), 8)
-        solver = Solver(total, [questions[index] for index in left], error, seconds, points, aim)
+        solver = solver_for(total)(total, [questions[index] for index in left], error, seconds, points, aim)
         while not solver.finished:
             readings |= {left[position]: reading for position, reading in solver.answer_next().items()}
     return [readings[index] for index in range(len(questions))]

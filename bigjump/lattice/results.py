@@ -9,6 +9,7 @@ from bigjump.models.target import Figures, Target
 from bigjump.schema import outcomes
 from bigjump.schema.request import Request
 from bigjump.schema.result import Caution, Diagnostics, Lattice, Result, TracePoint
+from bigjump.schema.serving import can_be_sampled
 
 _AVERAGED = Caution(
     code="averaged_contributions",
@@ -23,9 +24,7 @@ def _shortfall(request: Request, target: Target, reading: Reading) -> Caution:
         reached = max(reached, *((high - low) / 2 / reading.estimate for _, low, high in reading.contributions))
     where = f"at a relative error of {reached:.2g}" if 0 < reached < outcomes.NO_DIGIT else "with no sure digit"
     advice = "Ask for less" + (
-        ""
-        if request.method == "auto" or target.recipe_at or target.allocate
-        else ", or use method auto, which can sample"
+        "" if request.method == "auto" or not can_be_sampled(target) else ", or use method auto, which can sample"
     )
     if reading.limit == "time":
         message = f"The lattice stopped {where}: a finer one would take more than max_cpu_seconds."

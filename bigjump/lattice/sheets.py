@@ -20,8 +20,8 @@ from bigjump.models.random_sum import TIE
 
 # Two lattices are compared all around an amount, in steps of the coarser. Beside a jump, they may happen to agree at
 # one point. At their worst they differ by a fifth of the jump, and the finer errs by at most half of it.
-_AROUND = np.array([0, -1.5, 1.5, -1.12, 1.12, -0.73, 0.73, -0.36, 0.36])
-_SAFETY = 5.0
+AROUND = np.array([0, -1.5, 1.5, -1.12, 1.12, -0.73, 0.73, -0.36, 0.36])
+SAFETY = 5.0
 _CLAIM_ERROR = 4e-15
 """The least relative error of an outline, which is as if the claims were that much larger."""
 
@@ -48,6 +48,7 @@ class Sheet(ABC):
     size = 0
     cap = math.inf
     """Its claims are held at this."""
+    can_refine = False
     is_stepped = False
     """Whether the total really lies on its lattice."""
     jumps: Floats = np.empty(0)
@@ -163,6 +164,8 @@ class _Lattice(Convolution):
 class SmoothSheet(PlannedSheet):
     """A lattice whose error is judged by the one before it, which has twice the step."""
 
+    can_refine = True
+
     def __init__(self, book: Book, corners: Corners | None, plan: Plan, before: _Lattice | None = None) -> None:
         self._corners, shapes, layers = corners, [claims.shape for claims in book.parts], book.layers or []
         self._coarse = coarse = before or _Lattice(book, shapes, corners, plan, 0)
@@ -202,10 +205,10 @@ class SmoothSheet(PlannedSheet):
         return np.asarray(np.abs(tails[:, 0] - tails[:, 1]) * self._comb_period**what)
 
     def read(self, what: int, x: Floats) -> Values:
-        around = x[:, None] + self._coarse.step * _AROUND
+        around = x[:, None] + self._coarse.step * AROUND
         fine, coarse = self._fine.smooth_part(what, around), self._coarse.smooth_part(what, around)
         differences = np.abs(fine - coarse).max(axis=1)
         fine = fine[:, :3] + self._exact_part(what, around[:, :3])
         values, slopes = fine[:, 0], (fine[:, 1] - fine[:, 2]) / (3 * self._coarse.step)
         stuck = self._stuck(what, x, values, slopes, 1e-12)
-        return Values(values, _SAFETY * differences + self.stairs(what, x) + stuck, stuck, slopes)
+        return Values(values, SAFETY * differences + self.stairs(what, x) + stuck, stuck, slopes)

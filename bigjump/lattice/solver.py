@@ -2,7 +2,7 @@
 
 import math
 import time
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 import numpy as np
@@ -16,7 +16,7 @@ from bigjump.lattice.planning import Wish, upper_quantile
 from bigjump.lattice.reading import AMOUNT, AMOUNT_HIGH, HIGH, STUCK, Questions
 from bigjump.lattice.records import Limit, Reading
 from bigjump.lattice.series import sheets
-from bigjump.lattice.sheets import Sheet, SmoothSheet
+from bigjump.lattice.sheets import Sheet
 from bigjump.models.random_sum import Total
 from bigjump.models.target import ORDERS, Question
 
@@ -57,7 +57,7 @@ class Solver:
         self._limit: Limit = "memory" if self._most_points == points else "time"
         orders = np.array([ORDERS.get(question.kind, 0) for question in questions])
         self._questions = Questions(orders, *np.array([question[1:] for question in questions]).T.copy())
-        self._best, self._sheets = reading.nothing_found(len(questions)), np.zeros((2, len(questions)))
+        self._best, self._steps_and_sizes = reading.nothing_found(len(questions)), np.zeros((2, len(questions)))
         self._errors, self._pending = np.full(len(questions), np.inf), np.arange(len(questions))
         self._prepared: Book | None = None
         self._least_size = 0
@@ -85,10 +85,16 @@ class Solver:
         known = float(self._best[AMOUNT_HIGH, chosen])
         if math.isfinite(self._errors[chosen]):
             return chosen, known
-        tail, expected = float(self._questions.tails[chosen]), self._total.expected
+        return chosen, min(self._first_focus(float(self._questions.tails[chosen])), known)
+
+    def _first_focus(self, tail: float) -> float:
+        """An amount that is at least the VaR."""
         parts = self._total.parts
         largest = max(reach(part.claim, 0.8 * tail / len(parts) / part.expected) for part in parts)
-        return chosen, min(upper_quantile(self._book(largest, 16 * (1 + expected)), tail), known)
+        return upper_quantile(self._book(largest, 16 * (1 + self._total.expected)), tail)
+
+    def _sheets(self, wish: Wish, least_size: int) -> Iterator[Sheet]:
+        return sheets(self._book(wish.focus), wish, least_size, self._most_points)
 
     def _read(self, sheet: Sheet, chosen: int) -> Floats:
         """Keep what the sheet does better, and return what it says of the chosen question."""
@@ -99,7 +105,7 @@ class Solver:
         better = errors < self._errors[self._pending]
         improved = self._pending[better]
         self._best[:, improved], self._errors[improved] = found[:, better], errors[better]
-        self._sheets[:, improved] = np.array([[sheet.step], [sheet.size]])
+        self._steps_and_sizes[:, improved] = np.array([[sheet.step], [sheet.size]])
         self.work += sheet.size * len(self._total.parts)
         return np.append(found[:, self._pending.searchsorted(chosen)], errors[self._pending.searchsorted(chosen)])
 
@@ -107,10 +113,10 @@ class Solver:
         """None if the question is answered. Otherwise what stopped the refining, or a wish that may do better."""
         at_level, started = self._questions.tails[chosen] > 0, time.thread_time()
         least_size, before = max(256 if len(self._pending) < 8 else 2048, self._least_size), math.inf
-        for sheet in sheets(self._book(wish.focus), wish, least_size, self._most_points):
+        for sheet in self._sheets(wish, least_size):
             found = self._read(sheet, chosen)
             trace.append(np.append(sheet.size, found[: HIGH + 1]))
-            error, stuck, can_refine = found[-1], found[STUCK], isinstance(sheet, SmoothSheet)
+            error, stuck, can_refine = found[-1], found[STUCK], sheet.can_refine
             goal = self._aim if sheet.size <= _CHEAP_POINTS else self._error
             if self._errors[chosen] <= goal or found[HIGH] < 1e-300:
                 return None
@@ -147,7 +153,7 @@ class Solver:
 
     def _reading(self, index: int, limit: Limit | None, trace: Sequence[Floats] = ()) -> Reading:
         estimate, low, high, _, amount, _, tail, tail_error, density = self._best[:, index].tolist()
-        step, points = self._sheets[:, index].tolist()
+        step, points = self._steps_and_sizes[:, index].tolist()
         if not math.isfinite(self._errors[index]):
             return Reading(limit=limit)
         coarser = {

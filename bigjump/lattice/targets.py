@@ -10,10 +10,9 @@ import numpy as np
 from bigjump.distributions.payout import IDENTITY
 from bigjump.formulas import Formulas
 from bigjump.lattice.allocation import read_allocation
-from bigjump.lattice.asking import ask
+from bigjump.lattice.asking import ask, solver_for
 from bigjump.lattice.recipes import read_recipe
 from bigjump.lattice.records import Reading
-from bigjump.lattice.solver import Solver
 from bigjump.models.random_sum import Total
 from bigjump.models.target import Target
 
@@ -51,7 +50,7 @@ def read_some(targets: Mapping[int, Target], error: float, seconds: float) -> di
     total = targets[plain[0]].total
     shared = [index for index in plain if targets[index].total is total]
     solver, readings = (
-        Solver(total, [targets[index].question for index in shared], error, seconds),
+        solver_for(total)(total, [targets[index].question for index in shared], error, seconds),
         dict[int, Reading](),
     )
     while not solver.finished and solver.work < _BATCH_POINTS:

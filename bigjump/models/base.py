@@ -10,8 +10,9 @@ from bigjump.distributions.law import Law
 from bigjump.distributions.payout import IDENTITY, Payout
 from bigjump.models.random_sum import Total
 
-Form = Literal["sum", "sums", "copula"]
-"""What a model offers the engines: one random sum, several independent ones, or lines that a copula joins."""
+Form = Literal["sum", "sums", "deficit", "copula", "paths"]
+"""What a model offers the engines: one random sum, several independent ones, a deficit up to a horizon, lines that a
+copula joins, or a surplus from year to year."""
 
 
 class BaseModel(Part, ABC):
@@ -34,6 +35,10 @@ class BaseModel(Part, ABC):
     @property
     def form(self) -> Form:
         return "sum"
+
+    @property
+    def has_lattice(self) -> bool:
+        return self.form not in ("copula", "paths")
 
     def has_largest_claim(self) -> bool:
         return False
@@ -61,7 +66,7 @@ class BaseModel(Part, ABC):
 
     def has_quick_curve(self) -> bool:
         """Whether its exceedance curve can be worked out while a page loads."""
-        return True
+        return self.has_lattice
 
     def line_names(self) -> list[str]:
         return []

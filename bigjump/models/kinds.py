@@ -10,8 +10,9 @@ from bigjump.models.events import Events
 from bigjump.models.fitted import Fitted
 from bigjump.models.ladder import Queue, Ruin
 from bigjump.models.portfolio import Portfolio
+from bigjump.models.surplus import Surplus
 
-_Kinds = Compound | Events | Portfolio | Fitted | Ruin | Queue
+_Kinds = Compound | Events | Portfolio | Fitted | Ruin | Surplus | Queue
 MODELS = tags(_Kinds, "kind")
 
 

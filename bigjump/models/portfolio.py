@@ -1,7 +1,7 @@
 """Several lines of business, and their sum."""
 
 import math
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property
 from typing import Annotated, Any, Literal, Self
 
@@ -10,10 +10,8 @@ from pydantic import BeforeValidator, Field, model_validator
 from bigjump.core.fields import read_tag, refusal, tags
 from bigjump.core.hints import quoted
 from bigjump.distributions.counts.classical import NegativeBinomialCount
-from bigjump.distributions.derived import Mixed, Paid
+from bigjump.distributions.derived import Mixed
 from bigjump.distributions.frequency import check_expected_count
-from bigjump.distributions.law import Law
-from bigjump.distributions.payout import IDENTITY
 from bigjump.distributions.quantiles import ComonotonicSum
 from bigjump.distributions.terms import ClaimTerms
 from bigjump.models.annual import Annual
@@ -21,8 +19,9 @@ from bigjump.models.base import Form
 from bigjump.models.compound import Compound
 from bigjump.models.dependence import INDEPENDENCE, Comonotonic, Copula, Dependence, SharedFrequency
 from bigjump.models.events import Events
+from bigjump.models.lines import Line, Lined
 from bigjump.models.random_sum import RandomSum, Total, total_of
-from bigjump.models.total_law import law_of
+from bigjump.models.total_law import FOR_LATTICES, FOR_SAMPLERS
 
 MAX_LINES = 1000
 _Kinds = Compound | Events
@@ -41,36 +40,7 @@ def _few_enough(lines: Any) -> Any:
 _Line = Annotated[_Kinds, Field(discriminator="kind"), BeforeValidator(_read_kind)]
 
 
-@dataclass(frozen=True)
-class Line:
-    """One line, as it stands alone."""
-
-    name: str
-    claims: RandomSum
-    """Before the line's terms on the year."""
-    model: Annual
-    tolerance: float
-    """That of its law, which needs fewer digits if it is only sampled."""
-
-    @cached_property
-    def law(self) -> Law:
-        """Of what the line pays in a year."""
-        return law_of(self.claims, self.model.on_total, self.tolerance)
-
-    @cached_property
-    def part(self) -> RandomSum:
-        """The same, as a sum. Terms on the year, other than a share, make it a sum of one term."""
-        payout = self.model.on_total
-        if payout == IDENTITY or not self.claims.expected:
-            return self.claims
-        return (
-            replace(self.claims, claim=Paid(self.claims.claim, payout))
-            if payout.is_proportional
-            else RandomSum.once(self.law)
-        )
-
-
-class Portfolio(Annual):
+class Portfolio(Annual, Lined):
     """S is the sum of some lines of business."""
 
     kind: Literal["portfolio"] = "portfolio"
@@ -107,13 +77,14 @@ class Portfolio(Annual):
         check_expected_count(self.expected_claims(), "lines")
         return self
 
-    @cached_property
-    def members(self) -> tuple[Line, ...]:
+    def _lines(self) -> tuple[Line, ...]:
         sums = [line.total.parts[0] for line in self.lines]
         if isinstance(self.dependence, SharedFrequency):
             sums = [replace(each, count=NegativeBinomialCount(each.expected, self.dependence.cv**-2)) for each in sums]
-        tolerance = 1e-6 if self.form == "copula" else 1e-8
-        return tuple(Line(line.name or "", each, line, tolerance) for line, each in zip(self.lines, sums, strict=True))
+        tolerance = FOR_SAMPLERS if self.form == "copula" else FOR_LATTICES
+        return tuple(
+            Line(line.name or "", each, line.on_total, tolerance) for line, each in zip(self.lines, sums, strict=True)
+        )
 
     @property
     def copula(self) -> Copula:
@@ -162,9 +133,6 @@ class Portfolio(Annual):
     def has_quick_curve(self) -> bool:
         needs_tables = self.form == "copula" or self.is_comonotonic
         return not needs_tables and len(self.lines) <= 20 and all(line.on_total.is_proportional for line in self.lines)
-
-    def line_names(self) -> list[str]:
-        return [line.name or "" for line in self.lines]
 
     def summary(self) -> str:
         joined = f"{self.dependence.family.replace('_', ' ')} dependence" if self.dependence else "independent"

@@ -14,6 +14,9 @@ from bigjump.distributions.panels import polynomial
 from bigjump.distributions.payout import IDENTITY, Payout
 from bigjump.models.random_sum import Total
 
+FOR_LATTICES, FOR_SAMPLERS = 1e-8, 1e-6
+"""The relative errors that a table aims for."""
+
 
 class ScoreTable(NamedTuple):
     """The normal score of P(T ≤ x), as a polynomial in ln x on each of some panels. The first is flat, from 0."""

@@ -106,6 +106,8 @@ class Steering(Record):
     r_hat: float | None = None
     by_chains: tuple[float, float] | None = None
     """The paper's estimate of the probability, and its standard error."""
+    one_jump_mass: float = 0
+    """What that estimate divides by the chains' mean score."""
     starts: tuple[tuple[float, ...], ...] = ()
     """Some years in the event, by line."""
 

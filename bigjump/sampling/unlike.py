@@ -8,7 +8,7 @@ import numpy as np
 from bigjump.core.arrays import TINY, Floats, Ints
 from bigjump.distributions.quantiles import Quantiles
 from bigjump.models.base import BaseModel
-from bigjump.models.portfolio import Portfolio
+from bigjump.models.lines import Lined
 from bigjump.models.random_sum import Total
 from bigjump.sampling import chains
 from bigjump.sampling.kernels import gibbs, unlike
@@ -53,7 +53,7 @@ class UnlikeChains:
     """They sample the claims given that their total exceeds a threshold."""
 
     def __init__(self, model: BaseModel, threshold: float, at_least: list[Floats]) -> None:
-        assert isinstance(model, Portfolio)
+        assert isinstance(model, Lined)
         self._model, self._total, self._threshold = model, model.total, model.total.strict(threshold)
         self._claims, self._every = _claims_of(model.total), np.arange(len(at_least))
         self._at_least = [np.append(1.0, each) for each in at_least]
@@ -167,9 +167,9 @@ def claims_scenario(
     """
     if not (found := UnlikeChains.of(model, threshold, probability)):
         return None
-    assert isinstance(model, Portfolio)
+    assert isinstance(model, Lined)
     total, years = model.total, list[Floats]()
-    pooling = len(model.lines) // len(total.parts)
+    pooling = len(model.members) // len(total.parts)
     count = int(np.clip(_SCENARIO_WORK / 16 / sweep_work(total), 4, 32))
     blocks = int(np.clip(_SCENARIO_WORK / count / (sweep_work(total) + 200) / (4 + pooling), 2, 32))
     if starts is None:

@@ -18,6 +18,7 @@ from bigjump.distributions.terms import Layer, Truncation
 from bigjump.models.annual import Aggregate
 from bigjump.models.dependence import DEPENDENCES
 from bigjump.models.kinds import MODELS
+from bigjump.models.surplus import Returns
 from bigjump.schema.measures import MEASURES
 from bigjump.schema.request import Request
 from bigjump.tables.source import Source
@@ -35,6 +36,7 @@ _UNTAGGED: dict[str | int, type[Part]] = {
     "net_of": Layer,
     "aggregate": Aggregate,
     "source": Source,
+    "returns": Returns,
 }
 _BOUNDS = {
     "greater_than": "above",

@@ -90,7 +90,9 @@ class Request(Part):
         tail_index = self.model.tail_index()
         for index, (measure, target) in enumerate(zip(self.measures, self.targets, strict=True)):
             serving.check_exists(measure.kind, target, tail_index, "measures", index)
-            serving.check_is_served(self.method, bool(self.batches), measure.kind, target, tail_index)
+            serving.check_is_served(
+                self.method, bool(self.batches), measure.kind, target, tail_index, "measures", index
+            )
         return self
 
     @property
@@ -99,11 +101,11 @@ class Request(Part):
 
     @property
     def starts_on_lattice(self) -> bool:
-        return self.keeps_levels_in_order and self.model.form != "copula"
+        return self.keeps_levels_in_order and self.model.has_lattice
 
     def can_sample(self) -> bool:
-        """A copula's lines are tables, so their claims cost nothing."""
-        return self.model.form == "copula" or self.model.expected_claims() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
+        """A model with no lattice is sampled from tables of its totals, so its claims cost nothing."""
+        return not self.model.has_lattice or self.model.expected_claims() <= MAX_SAMPLED_COUNT * (1 + 1e-9)
 
     def completed(self) -> Self:
         """This request with its seed and its budget filled in, so that it always gives the same result."""

@@ -82,6 +82,15 @@ class LineShare(Output):
     """How often it is the largest line."""
 
 
+class RuinScenario(Output):
+    """How a surplus is ruined."""
+
+    by_year: tuple[float, ...]
+    """The share of the ruins that fall in each year, from the first."""
+    surplus: tuple[Quantiles, ...]
+    """The capital, and then the surplus after each year's losses. A path stays where its ruin left it."""
+
+
 class Scenario(Output):
     """What the total looks like, given that it exceeds the threshold."""
 
@@ -92,6 +101,8 @@ class Scenario(Output):
     """The largest claim over the total. Under a copula, a whole line counts as one claim."""
     lines: tuple[LineShare, ...] | None = Field(default=None, exclude_if=absent)
     """For a portfolio."""
+    ruin: RuinScenario | None = Field(default=None, exclude_if=absent)
+    """For a surplus. Its "claims" are the years up to the ruin whose losses exceed the premium, by that excess."""
 
 
 class Estimate(Output):

@@ -9,8 +9,8 @@ from tests.seeds import SEED
 DATA = Path(__file__).parent.parent / "data"
 FILES = {name: json.loads((DATA / f"{name}.json").read_text()) for name in ("paper", "models", "measures", "large")}
 PAPER, MODELS, MEASURES, LARGE = FILES.values()
-TERMS, PORTFOLIOS, COPULAS = (
-    json.loads((DATA / f"{name}.json").read_text()) for name in ("terms", "portfolios", "copulas")
+TERMS, PORTFOLIOS, COPULAS, HORIZONS = (
+    json.loads((DATA / f"{name}.json").read_text()) for name in ("terms", "portfolios", "copulas", "horizons")
 )
 CASES = {case["id"]: case for case in PAPER + MODELS + MEASURES}
 # A 95% interval stretched this far is about 4.5 standard errors wide, so a right method misses once in 150,000 runs.

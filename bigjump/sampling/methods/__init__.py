@@ -5,6 +5,7 @@ from typing import Any
 from bigjump.models.base import Form
 from bigjump.sampling.methods.base import Method
 from bigjump.sampling.methods.crude import Crude
+from bigjump.sampling.methods.driven import DrivenGibbs
 from bigjump.sampling.methods.gibbs import Gibbs
 from bigjump.sampling.methods.guided import Guided
 from bigjump.sampling.methods.importance import Importance
@@ -17,7 +18,8 @@ from bigjump.schema.request import Request
 _METHODS: dict[Form, dict[str, Method[Any, Any]]] = {
     "sum": {"guided": Guided(), "gibbs": Gibbs(), "importance": Importance(), "crude": Crude()},
     "sums": {"guided": Steered(), "gibbs": UnlikeGibbs()},
-    "copula": {"guided": Steered()},
+    "copula": {"guided": Steered(), "gibbs": DrivenGibbs()},
+    "paths": {"guided": Steered(), "gibbs": DrivenGibbs()},
 }
 
 

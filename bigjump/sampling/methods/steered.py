@@ -9,14 +9,15 @@ from bigjump.core.arrays import normal_quantile
 from bigjump.sampling.diagnostics import split_evenly
 from bigjump.sampling.methods.base import Finding, Method, check_agreement, compare
 from bigjump.sampling.methods.curve import next_grid, read_value_at_risk
-from bigjump.sampling.records import Batch, Moments, Pilot
+from bigjump.sampling.methods.witnessed import ADVICE, Witnessed
+from bigjump.sampling.records import Batch, Chain, Moments, Pilot
 from bigjump.sampling.steering.draws import GROUP
 from bigjump.sampling.steering.pilot import run_pilot
 from bigjump.sampling.steering.problem import SpaceProblem
 from bigjump.sampling.steering.tallies import Readout, tally, width
 from bigjump.sampling.unlike import claims_scenario
 
-_MAX_PILOTS = 12
+_MAX_PILOTS, _TRIAL_SAMPLES = 12, 4096
 
 
 def pilot_with_claims(rng: np.random.Generator, problem: SpaceProblem, threshold: float) -> Pilot:
@@ -76,3 +77,25 @@ class Steered(Method[SpaceProblem, Moments]):
         check = compare(finding, by_chains, "gibbs", tolerance=5 / z, slack=0.15)
         disagreement = check_agreement(check, "Try another seed.")
         return replace(finding, cross_check=check, failures=finding.failures + disagreement)
+
+
+class SteeredWitnessed(Method[SpaceProblem, Chain]):
+    """The paper's method for such a total. Some steered samples check it, as guided ones do for one sum."""
+
+    name = "gibbs"
+    patience = Witnessed.patience
+
+    def next_pilot(self, problem: SpaceProblem, pilots: Sequence[Pilot], tallies: Sequence[Chain]) -> Batch | None:
+        return None if pilots else Batch(threshold=problem.threshold)
+
+    def run_pilot(self, rng: np.random.Generator, problem: SpaceProblem, batch: Batch, basis: Pilot | None) -> Pilot:
+        pilot = pilot_with_claims(rng, problem, batch.threshold)
+        return (
+            pilot.model_copy(update={"trial": tally(rng, problem, pilot, _TRIAL_SAMPLES)}) if pilot.steering else pilot
+        )
+
+    def cross_checked(self, problem: SpaceProblem, pilot: Pilot | None, finding: Finding) -> Finding:
+        assert pilot and pilot.trial
+        tolerance = 4 / normal_quantile(problem.request.confidence)
+        check = compare(finding, Readout(problem, pilot, [pilot.trial]).finding(), "guided", tolerance)
+        return replace(finding, cross_check=check, failures=finding.failures + check_agreement(check, ADVICE))

@@ -5,20 +5,17 @@ from dataclasses import replace
 
 import numpy as np
 
-from bigjump.core.arrays import Floats, normal_quantile
+from bigjump.core.arrays import Floats
 from bigjump.sampling import chains
 from bigjump.sampling.diagnostics import MAX_BLOCKS, ChainMean, pool_chains, split_evenly
-from bigjump.sampling.methods.base import Finding, Method, check_agreement, compare
+from bigjump.sampling.methods.base import Finding
 from bigjump.sampling.methods.reciprocal import invert_mean
-from bigjump.sampling.methods.steered import pilot_with_claims
-from bigjump.sampling.methods.witnessed import ADVICE, Witnessed
+from bigjump.sampling.methods.steered import SteeredWitnessed
+from bigjump.sampling.methods.witnessed import ADVICE
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.records import Batch, Chain, Pilot
 from bigjump.sampling.steering.problem import SpaceProblem
-from bigjump.sampling.steering.tallies import Readout, tally
 from bigjump.sampling.unlike import UnlikeChains, excess_of_claims, sweep_work, table_error
-
-_TRIAL_SAMPLES = 4096
 
 
 def run_chain(
@@ -47,20 +44,12 @@ def read_chains(problem: Problem, pooled: ChainMean, by_excess: bool) -> Finding
     return replace(finding, interval=(finding.interval[0] * (1 - doubt), finding.interval[1] * (1 + doubt)))
 
 
-class UnlikeGibbs(Method[SpaceProblem, Chain]):
-    name = "gibbs"
-    patience = Witnessed.patience
-
-    def next_pilot(self, problem: SpaceProblem, pilots: Sequence[Pilot], tallies: Sequence[Chain]) -> Batch | None:
-        return None if pilots else Batch(threshold=problem.threshold)
-
+class UnlikeGibbs(SteeredWitnessed):
     def run_pilot(self, rng: np.random.Generator, problem: SpaceProblem, batch: Batch, basis: Pilot | None) -> Pilot:
-        pilot = pilot_with_claims(rng, problem, batch.threshold)
-        if pilot.outcome != "ready":
-            return pilot
-        if pilot.scenario is None:
+        pilot = super().run_pilot(rng, problem, batch, basis)
+        if pilot.outcome == "ready" and pilot.scenario is None:
             return Pilot(outcome="too_many_claims", threshold=pilot.threshold)
-        return pilot.model_copy(update={"trial": tally(rng, problem, pilot, _TRIAL_SAMPLES)})
+        return pilot
 
     def work(self, problem: SpaceProblem, pilot: Pilot | None) -> float:
         assert pilot and pilot.scenario
@@ -79,9 +68,3 @@ class UnlikeGibbs(Method[SpaceProblem, Chain]):
 
     def read(self, problem: SpaceProblem, pilot: Pilot | None, tallies: Sequence[Chain]) -> Finding:
         return read_chains(problem, pool_chains(tallies), bool(problem.payoffs))
-
-    def cross_checked(self, problem: SpaceProblem, pilot: Pilot | None, finding: Finding) -> Finding:
-        assert pilot and pilot.trial
-        tolerance = 4 / normal_quantile(problem.request.confidence)
-        check = compare(finding, Readout(problem, pilot, [pilot.trial]).finding(), "guided", tolerance)
-        return replace(finding, cross_check=check, failures=finding.failures + check_agreement(check, ADVICE))

@@ -52,10 +52,10 @@ def r_hat(space: Space, states: Floats) -> float | None:
 
 
 def papers_estimate(space: Space, states: Floats, threshold: float) -> tuple[float, float] | None:
-    """With its standard error, from the spread between the chains. None if it has too few hits."""
+    """With its standard error, from the spread between the chains. None if few chains carry it."""
     mass, scores = space.one_jump(states.reshape(-1, space.size), threshold)
     means = scores.reshape(states.shape[:2]).mean(axis=0)
-    if np.count_nonzero(means) < _LEAST_HITS or not mass:
+    if not mass or means.sum() ** 2 <= _LEAST_HITS * np.square(means).sum():
         return None
     error = max(float(means.std() / means.mean()) / math.sqrt(len(means)), 1 / scores.size)
     return mass / float(means.mean()), mass / float(means.mean()) * error

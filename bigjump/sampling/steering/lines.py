@@ -1,29 +1,25 @@
 """The lines of a portfolio, joined by a copula."""
 
-from copy import copy
-
 import numpy as np
 from scipy import linalg, special
 
 from bigjump.core.arrays import DEEPEST_SCORE, Floats, Ints
 from bigjump.distributions.panels import times
 from bigjump.distributions.quantiles import Quantiles
-from bigjump.models.portfolio import Portfolio
+from bigjump.models.lines import Lined
 from bigjump.models.random_sum import TIE
 from bigjump.sampling.scenarios import line_shares, quantiles_of
-from bigjump.sampling.steering.space import FARTHEST, Rails, Space, draw_above
+from bigjump.sampling.steering.space import FARTHEST, TABLE_TOLERANCE, Rails, Space, draw_above
 from bigjump.schema.result import Scenario
-
-_TABLE_TOLERANCE = 2e-7
 
 
 class LineSpace(Space):
     """Each line is a pivot. The one that is furthest above its median leads."""
 
-    def __init__(self, model: Portfolio) -> None:
-        self._copula, self._names, lines = model.copula, model.line_names(), len(model.lines)
+    def __init__(self, model: Lined) -> None:
+        self._copula, self._names, lines = model.copula, model.line_names(), len(model.members)
         laws, self._factor = [line.law for line in model.members], model.copula.factor(lines)
-        self.quantiles, self.every = Quantiles.by_score(laws, _TABLE_TOLERANCE), np.arange(lines)
+        self.quantiles, self.every = Quantiles.by_score(laws, TABLE_TOLERANCE), np.arange(lines)
         self.has_atoms = any(law.atoms().any() for law in laws)
         self.work = lines * (12 + 25 * model.copula.shared + lines / 8)
         inverse = (
@@ -110,11 +106,6 @@ class LineSpace(Space):
             largest_share=quantiles_of(amounts.max(axis=1) / np.maximum(totals, 1e-300)),
             lines=line_shares(self._names, amounts),
         )
-
-    def extremes(self) -> tuple[Space, Space]:
-        low, high = copy(self), copy(self)
-        low.quantiles, high.quantiles = self.quantiles.extremes
-        return low, high
 
     def bound(self, threshold: float) -> float:
         """Some line must be above the level at which the comonotonic sum reaches the threshold."""

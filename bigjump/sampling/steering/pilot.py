@@ -143,6 +143,7 @@ def run_pilot(rng: np.random.Generator, problem: SpaceProblem, threshold: float)
         "doubts": tuple(_doubts(rng, problem, trial)),
         "mix": tuple(_mix(rng, trial, grid)) if problem.target.allocate else (),
         "r_hat": chains.r_hat(space, states),
+        "one_jump_mass": space.one_jump(states[-1], threshold)[0],
         "by_chains": chains.papers_estimate(space, states, threshold),
     }
     if isinstance(space, LineSpace) and problem.target.form == "sums":

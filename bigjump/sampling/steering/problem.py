@@ -9,10 +9,12 @@ import numpy as np
 from bigjump.core.arrays import Floats
 from bigjump.distributions.payout import IDENTITY
 from bigjump.models.base import BaseModel
-from bigjump.models.portfolio import Portfolio
+from bigjump.models.lines import Lined
+from bigjump.models.surplus import Surplus
 from bigjump.models.target import Moment, Recipe
 from bigjump.sampling.problem import Problem
 from bigjump.sampling.steering.lines import LineSpace
+from bigjump.sampling.steering.paths import PathSpace
 from bigjump.sampling.steering.space import Space
 
 BELOW_ZERO = -1e-200
@@ -24,7 +26,9 @@ Payoff = Callable[[Floats, Floats], Floats]
 @lru_cache(maxsize=4)
 def space_of(model: BaseModel) -> Space:
     """Cached so that the batches of a job share its tables."""
-    assert isinstance(model, Portfolio)
+    if isinstance(model, Surplus):
+        return PathSpace(model)
+    assert isinstance(model, Lined)
     return LineSpace(model)
 
 

@@ -1,13 +1,16 @@
 """What the steered sampler needs of a model."""
 
 from abc import ABC, abstractmethod
+from copy import copy
 
 import numpy as np
 from scipy import special
 
 from bigjump.core.arrays import Floats, Ints
+from bigjump.distributions.quantiles import Quantiles
 from bigjump.schema.result import Scenario
 
+TABLE_TOLERANCE = 2e-7
 FARTHEST = 45.0
 """No coordinate goes further. The chance of that is nothing beside the smallest float."""
 
@@ -47,6 +50,7 @@ class Space(ABC):
 
     directions: Floats
     """A unit vector for each pivot."""
+    quantiles: Quantiles
     has_atoms: bool
     work: float
     """The cost of a total, in claims drawn."""
@@ -83,9 +87,11 @@ class Space(ABC):
     @abstractmethod
     def scenario(self, points: Floats, threshold: float) -> Scenario: ...
 
-    @abstractmethod
     def extremes(self) -> tuple["Space", "Space"]:
         """With its tables as low, and as high, as their errors allow."""
+        low, high = copy(self), copy(self)
+        low.quantiles, high.quantiles = self.quantiles.extremes
+        return low, high
 
     @abstractmethod
     def bound(self, threshold: float) -> float:

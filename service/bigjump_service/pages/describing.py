@@ -78,7 +78,9 @@ def term(model: Mapping[str, Any]) -> str:
         and model.get("dependence", {}).get("family", "shared_frequency") != "shared_frequency"
     ):
         return "paying line"
-    return {"events": "event", "ruin": "ladder step", "queue": "ladder step"}.get(model["kind"], "claim")
+    return {"events": "event", "ruin": "ladder step", "queue": "ladder step", "surplus": "losing year"}.get(
+        model["kind"], "claim"
+    )
 
 
 def _parameters(law: FittedLaw) -> str:

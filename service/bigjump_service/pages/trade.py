@@ -80,6 +80,7 @@ def claim_of(model: _Fields) -> _Fields:
 
 
 def terms_of(model: _Fields) -> str:
+    model = model.get("losses", model)
     claim = claim_of(model)
     inner = "terms that differ by kind of claim" if _has_inner_terms(claim) else ""
     inner = "those of each line" if any(map(terms_of, model.get("lines", ()))) else inner

@@ -1,4 +1,4 @@
-"""Charts of results: the exceedance curve, convergence, and an allocation."""
+"""Charts of results: the exceedance curve, convergence, an allocation, and how ruin happens."""
 
 import io
 from collections.abc import Sequence
@@ -8,7 +8,7 @@ import numpy as np
 
 from bigjump.schema.fit import BandPoint
 from bigjump.schema.measures import AtLevel, StopLoss
-from bigjump.schema.result import CrossCheck, CurvePoint, Result
+from bigjump.schema.result import CrossCheck, CurvePoint, Result, RuinScenario
 from bigjump_service.pages.charts.frame import BAND, CHECK, INK, WARNING, chart, data_url, legend
 from bigjump_service.pages.wording import measure_name, significant
 
@@ -141,4 +141,26 @@ def allocation(result: Result) -> str | None:
         axes.locator_params("x", nbins=4)
         axes.xaxis.set_major_formatter(lambda value, _: significant(value, 6))
         legend(axes, "lower right")
+    return data_url(image.getvalue())
+
+
+def ruined_paths(ruin: RuinScenario) -> str:
+    years, image = np.arange(len(ruin.surplus)), io.BytesIO()
+    lowest, low, middle, high, highest = np.array([[value for _, value in each] for each in ruin.surplus]).T
+    with chart("Year", "Surplus", 3.2, image, "") as axes:
+        axes.fill_between(years, lowest, highest, color=BAND, alpha=0.5, linewidth=0, label="5% to 95%")
+        axes.fill_between(years, low, high, color=BAND, linewidth=0, label="25% to 75%")
+        axes.plot(years, middle, color=INK, label="Median")
+        axes.axhline(0, color=WARNING, linewidth=0.8)
+        axes.locator_params("x", integer=True)
+        axes.yaxis.set_major_formatter(lambda value, _: significant(value, 6))
+        legend(axes, "lower left")
+    return data_url(image.getvalue())
+
+
+def years_of_ruin(ruin: RuinScenario) -> str:
+    image = io.BytesIO()
+    with chart("Year of the ruin", "Share of the ruins, %", 3.2, image, "") as axes:
+        axes.bar(1 + np.arange(len(ruin.by_year)), 100 * np.array(ruin.by_year), color=INK)
+        axes.locator_params("x", integer=True, min_n_ticks=1)
     return data_url(image.getvalue())

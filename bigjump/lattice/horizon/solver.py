@@ -1,0 +1,65 @@
+"""The solver, with Seal's sheets in place of a sum's."""
+
+import math
+from collections.abc import Iterator
+from functools import cached_property, lru_cache
+
+import numpy as np
+
+from bigjump.distributions.outline import reach
+from bigjump.lattice.book import Book
+from bigjump.lattice.horizon.exponent import rough_exponents
+from bigjump.lattice.horizon.sheets import NearZeroSheet, seal_sheets
+from bigjump.lattice.horizon.survival import Panel, survival_panels
+from bigjump.lattice.planning import Wish
+from bigjump.lattice.records import Reading
+from bigjump.lattice.sheets import Sheet
+from bigjump.lattice.solver import Solver
+from bigjump.models.deficit import Deficit
+
+_COST = 4
+"""A point of these lattices takes the memory of so many of a sum's, and more of the time."""
+
+_panels_of = lru_cache(maxsize=4)(survival_panels)
+
+
+class HorizonSolver(Solver):
+    _total: Deficit
+
+    @cached_property
+    def _panels(self) -> list[Panel]:
+        return _panels_of(self._total, max(self._aim / 20, 1e-11))
+
+    @cached_property
+    def _whole_book(self) -> Book:
+        return Book(self._total, math.inf)
+
+    def _sheets(self, wish: Wish, least_size: int) -> Iterator[Sheet]:
+        return seal_sheets(self._whole_book, self._panels, wish.focus, max(self._most_points // _COST, 1 << 16))
+
+    def _first_focus(self, tail: float) -> float:
+        """By Lundberg's bound, on the paths that have no very rare claim."""
+        total = self._total
+        cap = reach(total.claim, tail / 2 / max(total.expected, 1))
+        tilts = 2.0 ** np.arange(-26, 30, 0.5) / cap
+        exponents = np.maximum(rough_exponents(total, self._whole_book.parts[0], tilts, cap), 0)
+        return float(((exponents - math.log(tail / 2)) / tilts).min())
+
+    def answer_next(self) -> dict[int, Reading]:
+        """First those at or next to 0, where no lattice can be read."""
+        with np.errstate(all="ignore"):
+            near_zero = NearZeroSheet(self._total, self._panels)
+            self._read(near_zero, int(self._pending[0]))
+        waiting = self._questions.only(self._pending)
+        needs_none = waiting.tails >= near_zero.at_zero + near_zero.error
+        is_done = needs_none | (waiting.thresholds == 0) | (self._errors[self._pending] <= self._aim)
+        if not is_done.any():
+            return super().answer_next()
+        found = {
+            index: Reading(estimate=0.0, tail=near_zero.at_zero, tail_error=near_zero.error)
+            if is_zero
+            else self._reading(index, "rounding")
+            for index, is_zero in zip(self._pending[is_done].tolist(), needs_none[is_done], strict=True)
+        }
+        self._pending = self._pending[~is_done]
+        return found
