@@ -1,12 +1,14 @@
 """The largest deficit up to a horizon. It is no sum, but it is made of one."""
 
 import math
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
 
 from bigjump.core.arrays import Floats
+from bigjump.distributions.counts.classical import NegativeBinomialCount, PoissonCount
+from bigjump.distributions.ladder_height import LadderHeight
 from bigjump.models.random_sum import RandomSum
 
 
@@ -29,3 +31,17 @@ class Deficit(RandomSum):
         first, last = self.outline.stop_loss(np.array([x, x + self.income]))
         chances = np.maximum((first * (1 - 1e-11) - last) / self.income, self.claim.sf(x + self.income))
         return [-math.expm1(-self.expected * chance) for chance in chances.tolist()]
+
+    @cached_property
+    def sooner(self) -> "Deficit":
+        """Up to a sixteenth of the horizon."""
+        return replace(self, count=PoissonCount(self.expected / 16))
+
+    @cached_property
+    def ever(self) -> RandomSum | None:
+        """With no horizon. None if it is then infinite, or takes too many steps."""
+        return (
+            RandomSum(NegativeBinomialCount(1 / self.loading, 1), LadderHeight(self.claim))
+            if self.loading > 1e-7
+            else None
+        )

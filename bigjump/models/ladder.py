@@ -3,17 +3,14 @@
 from functools import cached_property, partial
 from typing import Annotated, Literal, Self, get_args
 
-import numpy as np
 from pydantic import BeforeValidator, Field, model_validator
 
-from bigjump.core.arrays import Floats
 from bigjump.core.fields import NUMBER, Scale, read_name, refusal
 from bigjump.distributions.composite import Severity
 from bigjump.distributions.counts.classical import NegativeBinomialCount, PoissonCount
 from bigjump.distributions.derived import positive_part
 from bigjump.distributions.frequency import check_expected_count
-from bigjump.distributions.law import Law
-from bigjump.distributions.outline import Outline
+from bigjump.distributions.ladder_height import LadderHeight
 from bigjump.distributions.severity import BaseSeverity
 from bigjump.models.base import BaseModel, Form
 from bigjump.models.deficit import Deficit
@@ -24,42 +21,11 @@ _MEAN_ERROR = 2e-14
 _Times = Literal["wait", "response"]
 
 
-class _LadderHeight(Law):
-    """The integrated tail of a claim: P(H > x) = E[max(Y - x, 0)] / E[Y]."""
-
-    def __init__(self, claim: Law) -> None:
-        self._claim = claim
-
-    @cached_property
-    def _outline(self) -> Outline:
-        return Outline(self._claim)
-
-    def _sf(self, x: Floats) -> Floats:
-        return self._outline.stop_loss(x) / self._outline.mean
-
-    def doubt(self, x: Floats) -> Floats | float:
-        """The part of the mean that lies beyond the floats is in both terms of the ratio."""
-        outline = self._outline
-        if not (doubt := min(outline.rest_doubt(0.0, 1) / outline.mean, 1.0)):
-            return 0.0
-        tails, rest = self.sf(x), outline.rest(0.0, 1, self._claim.tail_index()) / outline.mean
-        return np.where(x > 0, np.minimum(doubt * (tails + np.minimum(tails, rest) / rest), 1), 0.0)
-
-    def support(self) -> tuple[float, float]:
-        return 0.0, self._claim.support()[1]
-
-    def tail_index(self) -> float:
-        return self._claim.tail_index() - 1
-
-    def breaks(self) -> Floats:
-        return self._claim.breaks()
-
-
 def _ladder(severity: BaseSeverity, mean_steps: float, error: float = 0.0) -> RandomSum:
     chance, payment = positive_part(severity.paid())
     if chance == 0:
         return RandomSum(NegativeBinomialCount(0, 1), payment)
-    return RandomSum(NegativeBinomialCount(mean_steps, 1), _LadderHeight(payment), error)
+    return RandomSum(NegativeBinomialCount(mean_steps, 1), LadderHeight(payment), error)
 
 
 class Ruin(BaseModel):

@@ -166,3 +166,11 @@ def test_refusals(model, fields, pointer, words):
     with pytest.raises(bigjump.InvalidRequestError) as refused:
         tail(model, 5, **fields)
     assert words in {error.pointer: error.detail for error in refused.value.errors}[pointer]
+
+
+def test_the_far_tail_and_a_horizon_too_long_for_one_lattice():
+    far = tail(ruin(0.1, 100, family="lomax", shape=2), 1e60, method="lattice", relative_error=1e-4)
+    assert far.verdict == "reliable" and holds(far, 1e-118, stretch=1)
+    assert [each.code for each in tail(ruin(0.1, 10, family="exponential"), 2000).warnings] == ["underflow"]
+    long, ever = (tail(ruin(0.1, horizon, family="lomax", shape=2.5), 5, method="lattice") for horizon in (1e6, None))
+    assert long.verdict == "reliable" and long.interval[0] < ever.estimate <= long.interval[1]

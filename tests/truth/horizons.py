@@ -57,7 +57,7 @@ def simulate_deficits(rng, model, mean_claim, paths):
 
 
 def simulate_capitals(rng, model, paths):
-    """Backwards: what is needed at the start of a year covers its net loss, and the next year's need after the return."""
+    """Backwards: a year's need covers its net loss, and the next year's need after the return."""
     needed, returns, losses = np.zeros(paths), model.get("returns", {"mu": 0, "sigma": 0}), model["losses"]
     for _ in range(model["years"]):
         loss = (

@@ -50,7 +50,9 @@ class _Lattice:
         shift = max(float(exponent.values[0].real), 0.0)
         integrals = np.zeros((2, len(exponent.values)), dtype=np.complex128)
         for panel in panels:
-            integrals += _over_panel(panel, exponent.values, shift)
+            # Late in a long horizon, only the lowest frequencies are left.
+            left = np.flatnonzero(exponent.values.real * (1 - panel.end) > -80)
+            integrals[:, left] += _over_panel(panel, exponent.values[left], shift)
         crossings, doubts = integrals * (total.income * exponent.zetas)
         # Without its atom at 0, whose ripples would reach far.
         whole = np.exp(exponent.values - shift) + crossings - panels[-1].series.sum() * math.exp(-shift)
@@ -103,7 +105,7 @@ class NearZeroSheet(Sheet):
     def __init__(self, total: Deficit, panels: Sequence[Panel]) -> None:
         self._steepest, last = total.expected / total.income, panels[-1]
         self.at_zero, self.error = min(1 - float(last.series.sum()), 1.0), last.error
-        self.tilt, self.low, self.high = 1.0, 0.0, 1e-3 * self.at_zero / self._steepest
+        self.tilt, self.low, self.high = 1.0, 0.0, 0.05 * self.at_zero / self._steepest
 
     def values(self, what: int, x: Floats) -> Floats:
         return self.at_zero - x * (self._steepest / 2)
@@ -117,15 +119,18 @@ def seal_sheets(book: Book, panels: Sequence[Panel], focus: float, most_points: 
     """The tilt and the window come from Lundberg's bound, P(M > x) ≤ exp(max(κ(θ), 0) - θx)."""
     total, [claims] = book.total, book.parts
     assert isinstance(total, Deficit)
-    cap = min(1.5 * focus + total.income, claims.end)  # a larger claim ruins at any time
 
-    def bounds_at(tilts: Floats) -> Floats:
-        return np.maximum(rough_exponents(total, claims, tilts, cap), 0) - tilts * focus
+    def bounds_with(cap: float) -> Bounds:
+        def at(tilts: Floats) -> Floats:
+            return np.maximum(rough_exponents(total, claims, tilts, cap), 0) - tilts * focus
 
-    tilts = BOTH_WAYS[BOTH_WAYS >= 0] / max(
-        focus, cap, total.income * max(-total.loading, 0) + math.sqrt(total.income * cap)
-    )
-    bounds = Bounds(focus, tilts, bounds_at(tilts)).zoomed(bounds_at)
+        tilts = BOTH_WAYS[BOTH_WAYS >= 0] / (focus + total.income)
+        return Bounds(focus, tilts, at(tilts)).zoomed(at)
+
+    # A larger claim ruins at any time. The margin keeps the ripples of the cap from the focus.
+    cap = min(focus + total.income, claims.end)
+    cap = min(cap + min(focus / 2, 10 / bounds_with(cap).steepest()), claims.end)
+    bounds = bounds_with(cap)
     if bounds.best() < -720:
         yield BoundSheet(bounds.least(), focus)
         return

@@ -16,6 +16,7 @@ from bigjump.lattice.records import Reading
 from bigjump.lattice.sheets import Sheet
 from bigjump.lattice.solver import Solver
 from bigjump.models.deficit import Deficit
+from bigjump.models.target import Question
 
 _COST = 4
 """A point of these lattices takes the memory of so many of a sum's, and more of the time."""
@@ -45,6 +46,31 @@ class HorizonSolver(Solver):
         exponents = np.maximum(rough_exponents(total, self._whole_book.parts[0], tilts, cap), 0)
         return float(((exponents - math.log(tail / 2)) / tilts).min())
 
+    def _bracketed(self, index: int, reading: Reading) -> Reading:
+        """A horizon too long for a lattice at so small a capital lies between a shorter one and none."""
+        if reading.estimate is not None or reading.limit == "rounding" or self._total.expected < 16:
+            return reading
+        threshold, tail, level = (
+            float(each[index]) for each in (self._questions.thresholds, self._questions.tails, self._questions.levels)
+        )
+        asked = (
+            [Question("var" if tail > 0 else "tail_probability", threshold, tail, level)],
+            self._error / 2,
+            self._seconds,
+        )
+        sooner, ever = HorizonSolver(self._total.sooner, *asked).answer_next()[0], self._total.ever
+        low, high = sooner.figures.low, Solver(ever, *asked).answer_next()[0].figures.high if ever else math.inf
+        high = high if tail > 0 else min(high, 1.0)
+        if sooner.estimate is None or not low < high < math.inf:
+            return reading
+        found = {"estimate": (low + high) / 2, "interval": (low, high), "coarser": ()}
+        found |= (
+            {"amount": (low + high) / 2} if tail > 0 else {"tail": (low + high) / 2, "tail_error": (high - low) / 2}
+        )
+        return sooner.model_copy(
+            update=found | {"limit": reading.limit if high - low > self._error * (high + low) else None}
+        )
+
     def answer_next(self) -> dict[int, Reading]:
         """First those at or next to 0, where no lattice can be read."""
         with np.errstate(all="ignore"):
@@ -54,7 +80,7 @@ class HorizonSolver(Solver):
         needs_none = waiting.tails >= near_zero.at_zero + near_zero.error
         is_done = needs_none | (waiting.thresholds == 0) | (self._errors[self._pending] <= self._aim)
         if not is_done.any():
-            return super().answer_next()
+            return {index: self._bracketed(index, reading) for index, reading in super().answer_next().items()}
         found = {
             index: Reading(estimate=0.0, tail=near_zero.at_zero, tail_error=near_zero.error)
             if is_zero
