@@ -13,6 +13,8 @@ from tests.truth.cases import holds
 def by_simulation(judge, seed):
     """For each result: whether it is reliable, whether it was compared, and whether it is wrong."""
     judged = judge(seed, relative_error=0.02, max_cpu_seconds=10)[1]
+    if any(each.verdict == "reliable" and (far or 0) > treaties.SURE for each, far in judged):
+        print(f"Seed {seed} has a wrong result", flush=True)
     return [(each.verdict == "reliable", far is not None, (far or 0) > treaties.SURE) for each, far in judged]
 
 

@@ -9,6 +9,7 @@ from bigjump.core.arrays import Floats, Ints
 from bigjump.core.jit import inline, kernel
 
 _NARROWEST, _MAX_PASSES, _MAX_POINTS = 1e-9, 14, 200_000
+_INDEXED, _CELLS_A_UNIT = 8, 256
 
 
 class Polylines(NamedTuple):
@@ -17,17 +18,22 @@ class Polylines(NamedTuple):
     points: Floats
     """A row for each of the two coordinates. Neither falls within a line."""
     starts: Ints
+    guide: Ints
+    """By line, and for evenly spaced values of the second coordinate, a point at or before each."""
 
 
 def joined(lines: Sequence[Floats]) -> Polylines:
-    return Polylines(np.ascontiguousarray(np.hstack(lines)), np.cumsum([0, *(line.shape[1] for line in lines)]))
+    starts, edges = (
+        np.cumsum([0, *(line.shape[1] for line in lines)]),
+        np.arange(2 * _INDEXED * _CELLS_A_UNIT + 1) / _CELLS_A_UNIT - _INDEXED,
+    )
+    index = [np.clip(line[1].searchsorted(edges, side="right") - 1, 0, max(line.shape[1] - 2, 0)) for line in lines]
+    return Polylines(np.ascontiguousarray(np.hstack(lines)), starts, np.array(index) + starts[:-1, None])
 
 
 @inline
-def along(lines: Polylines, line: int, axis: int, x: float) -> float:
-    """The other coordinate, where that on `axis` is x. At a jump it is the top of the jump."""
-    given, other = lines.points[axis], lines.points[1 - axis]
-    low, high = np.uint64(lines.starts[line]), np.uint64(lines.starts[line + 1] - 1)
+def _between(lines: Polylines, axis: int, first: int, last: int, x: float) -> float:
+    given, other, low, high = lines.points[axis], lines.points[1 - axis], np.uint64(first), np.uint64(last)
     if not given[low] <= x < given[high]:
         return float(other[high] if x >= given[high] else other[low])
     while high - low > np.uint64(1):
@@ -35,6 +41,17 @@ def along(lines: Polylines, line: int, axis: int, x: float) -> float:
         is_past = x >= given[middle]
         low, high = middle if is_past else low, high if is_past else middle
     return float(other[low] + (other[high] - other[low]) * ((x - given[low]) / (given[high] - given[low])))
+
+
+@inline
+def along(lines: Polylines, line: int, axis: int, x: float) -> float:
+    """The other coordinate, where that on `axis` is x. At a jump it is the top of the jump."""
+    if axis == 1 and -_INDEXED < x < _INDEXED:
+        cell = int(x * _CELLS_A_UNIT + _INDEXED * _CELLS_A_UNIT)
+        return _between(
+            lines, 1, lines.guide[line, cell], lines.guide[line, min(cell + 1, 2 * _INDEXED * _CELLS_A_UNIT)] + 1, x
+        )
+    return _between(lines, axis, lines.starts[line], lines.starts[line + 1] - 1, x)
 
 
 @kernel

@@ -49,7 +49,9 @@ class Convolved(Strand):
         for summary in summaries if goes_on and not left else summaries[-1:]:
             found = lattice_results(request, summary.readings, summary.cpu_seconds)
             for index, reading in summary.readings.items():
-                by_formulas = not reading.points and (request.targets[index].recipe_at or reading.contributions)
+                by_formulas = not reading.points and (
+                    request.targets[index].recipe_at or reading.contributions or reading.estimate == 0
+                )
                 seconds = found[index].diagnostics.cpu_seconds
                 follows = goes_on and not (reading.underflows or by_formulas)
                 results[index] = pending(found[index]) if follows else found[index]

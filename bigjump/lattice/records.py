@@ -36,7 +36,8 @@ class Reading(Record):
 
     @property
     def underflows(self) -> bool:
-        return self.estimate is not None and self.interval[1] < UNDERFLOW
+        is_a_var_of_zero = not self.amount and self.tail > UNDERFLOW
+        return self.estimate is not None and self.interval[1] < UNDERFLOW and not is_a_var_of_zero
 
     @property
     def figures(self) -> Figures:

@@ -14,7 +14,7 @@ from bigjump.schema.serving import can_be_sampled
 _AVERAGED = Caution(
     code="averaged_contributions",
     message="The possible totals near the VaR are separate amounts, each with its own mix of lines. The contributions "
-    "are their average. A TVaR has no such difficulty.",
+    "and their intervals are for the average. A TVaR has no such difficulty.",
 )
 
 
@@ -93,8 +93,13 @@ def _with_lines(request: Request, index: int, reading: Reading, result: Result) 
         return result
     lines = outcomes.allotments(request.model.line_names(), reading.contributions, reading.standalones)
     update: dict[str, object] = {"lines": lines, "warnings": result.warnings + (_AVERAGED,) * reading.is_averaged}
+    if reading.is_averaged and result.verdict == "reliable":
+        update["verdict"] = "imprecise"
     if reading.limit and result.verdict == "reliable":
-        update |= {"verdict": "imprecise", "warnings": (_shortfall(request, request.targets[index], reading),)}
+        update |= {
+            "verdict": "imprecise",
+            "warnings": (_shortfall(request, request.targets[index], reading), *(_AVERAGED,) * reading.is_averaged),
+        }
     if any(high - low >= result.estimate > 0 for _, low, high in reading.contributions):
         update["verdict"] = "unreliable"
     return result.model_copy(update=update)

@@ -70,7 +70,8 @@ def test_ruin_rises_with_the_horizon_towards_ruin_ever():
         tail(ruin(0.3, horizon, **claim), 30, method="lattice").estimate for horizon in (1, 10, 100, 1000, 5000, None)
     )
     assert np.all(np.diff(within) > 0) and within[-1] == pytest.approx(ever, rel=1e-5) and within[-2] < ever
-    assert capital(ruin(0.3, 0.01, **claim), 0.05).estimate == 0
+    none = capital(ruin(0.3, 0.01, **claim), 0.05)
+    assert (none.estimate, none.method, none.warnings) == (0, "exact", ())
 
 
 @pytest.mark.parametrize("kind", ["ruin", pytest.param("surplus", marks=pytest.mark.slow)])

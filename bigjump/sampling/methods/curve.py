@@ -107,7 +107,9 @@ def read_tail_value_at_risk(problem: Problem, tails: Curve, premiums: Curve, pay
         estimate=estimate,
         standard_error=float(premiums.errors[point]) / tail,
         interval=(estimate - half_width - excess, estimate + half_width),
-        failures=quantile.failures if x == payout.greatest else premium.failures or quantile.failures,
+        failures=quantile.failures
+        if x >= min(payout.greatest, problem.bounds()[1] * JUST_BELOW)
+        else premium.failures or quantile.failures,
         effective_sample_size=premium.effective_sample_size,
         value_at_risk=quantile.estimate,
     )

@@ -14,11 +14,11 @@ _MAX_CLUSTERS, _MAX_LEARNT = 16, 40
 
 
 def along_ridges(space: Space, points: Floats, importances: Floats) -> Mixture:
-    """No shift at all; each point with its own leader; and with every pivot, the best of them and halfway to those."""
+    """No shift at all; each point with its own leaders; and with every pivot, the best of them and halfway to those."""
     pivots, best = len(space.directions), points[:6]
     # Nearer the centre by half a step between the ridges' spheres, which is where the event begins on average.
     points = points * (1 - 0.25 / np.sqrt(np.square(points).sum(axis=1, keepdims=True) + 0.25))
-    own = np.sqrt(importances + 1e-4)[:, None] * np.eye(pivots)[space.leaders(points)]
+    own = np.sqrt(importances + 1e-4)[:, None] * space.likely_leaders(points)
     own = 0.5 * own / own.sum()
     own[: len(best)] += 0.2 / len(best) / pivots
     shares = np.vstack(
@@ -40,6 +40,10 @@ def reweighed(mixture: Mixture, safe: Mixture, draws: Draws, values: Floats) -> 
     owed = np.exp(draws.logs + draws.log_weights) * np.square(values / values.max())[:, None]
     by_pivot = np.zeros(mixture.shares.T.shape)
     np.add.at(by_pivot, draws.pivots, owed)
+    if np.count_nonzero(mixture.shares > 1e-4) > len(values) / 10:  # too few draws for each pair on its own
+        of_centres = by_pivot.sum(axis=0) / (mixture.shares.sum(axis=1) + 1e-300)
+        of_pivots = by_pivot.sum(axis=1) / ((mixture.shares * of_centres[:, None]).sum(axis=0) + 1e-300)
+        by_pivot = mixture.shares.T * of_centres * (of_pivots[:, None] + 0.3)
     learnt = np.sqrt(mixture.shares * by_pivot.T)
     shares = 0.9 * learnt / learnt.sum() + 0.1 * mixture.shares
     shares *= (1 - _SAFE_SHARE) * (shares > 1e-5)

@@ -52,20 +52,26 @@ class PathSpace(Space):
             (self.discounts(points) * (self.losses(points[:, : self.years]) - self.origins)).argmax(axis=1)
         )
 
+    def likely_leaders(self, points: Floats) -> Floats:
+        scores, discounts = points[:, : self.years], self.discounts(points)
+        leads = (discounts * (self.losses(scores + 1) - self.origins)).max(axis=1, keepdims=True)
+        chances = special.ndtr(scores - self.needed(self.origins + leads / discounts)) + 0.01 * super().likely_leaders(
+            points
+        )
+        chances *= chances > 1e-3 * chances.max(axis=1, keepdims=True)
+        return np.asarray(chances / chances.sum(axis=1, keepdims=True))
+
     def rails(self, points: Floats, pivots: Ints) -> Rails:
         return _PathRails(self, points, pivots)
 
     def bearings(self) -> Floats:
-        """Some single years, and the runs of years up to them; and each with bad returns before its end."""
+        """Each year, and some runs of years from the first, with bad returns before their ends."""
         ends = np.unique(
-            np.concatenate([np.geomspace(1, self.years, 8), np.linspace(1, self.years, 10)]).round()
-        ).astype(np.int64)
-        runs = np.arange(self.years) < ends[:, None]
-        own = np.vstack([np.eye(self.years)[ends - 1], runs / np.sqrt(ends[:, None])])
-        if not self._sigma:
-            return own
-        returns = np.tile(runs[:, 1:] / np.sqrt(ends[:, None]), (2, 1))
-        return np.vstack([np.hstack([own, weight * returns]) for weight in (0, 0.8)])
+            np.append(np.arange(min(self.years, 10)), np.linspace(0, self.years - 1, 30).round().astype(np.int64))
+        )
+        runs = np.tri(self.years) / np.sqrt(np.arange(1, self.years + 1))[:, None]
+        own = np.vstack([np.eye(self.years), runs[ends]])
+        return np.hstack([own, 0.6 * np.vstack([runs, runs[ends]])[:, 1:]]) if self._sigma else own
 
     def ascents(self, points: Floats) -> Floats:
         scores, net = points[:, : self.years], self._net(points)

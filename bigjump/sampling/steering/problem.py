@@ -55,7 +55,9 @@ class SpaceProblem(Problem):
     def bounds(self) -> tuple[float, float]:
         if self.measure.kind == "tail_probability":
             return self.p_max(self.threshold) or 0.0, 1.0
-        return 0.0, math.inf
+        model = self.target.model
+        greatest = model.range()[1] if isinstance(model, Surplus) else self.target.total.greatest
+        return 0.0, greatest if self.question.at_level and not self.target.recipe_at else math.inf
 
     @property
     def is_tvar(self) -> bool:

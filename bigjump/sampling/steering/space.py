@@ -65,6 +65,10 @@ class Space(ABC):
     @abstractmethod
     def leaders(self, points: Floats) -> Ints: ...
 
+    def likely_leaders(self, points: Floats) -> Floats:
+        """By point, roughly each pivot's chance of leading around it."""
+        return np.asarray(np.eye(len(self.directions))[self.leaders(points)])
+
     @abstractmethod
     def rails(self, points: Floats, pivots: Ints) -> Rails: ...
 
