@@ -26,9 +26,17 @@ _KINDS = [
     },
     {},
 ]
+_LINES = [EXAMPLE["model"] | {"name": name} for name in "ab"]
+_OTHER_MODELS = [
+    {"kind": "fitted", "amounts": [100 / rank**0.4 for rank in range(1, 200)], "years": 10},
+    {"kind": "portfolio", "lines": _LINES, "dependence": {"family": "gumbel", "theta": 1.5}},
+    {"kind": "surplus", "losses": EXAMPLE["model"], "premium": 6, "years": 5, "returns": {"mu": 0.03, "sigma": 0.1}},
+]
 
 
 def request_for(number):
+    if number % 30 < len(_OTHER_MODELS):
+        return EXAMPLE | {"model": _OTHER_MODELS[number % 30], "seed": 1}
     return EXAMPLE | _KINDS[number % len(_KINDS)] | {"seed": number % 30}
 
 

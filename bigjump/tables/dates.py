@@ -61,8 +61,8 @@ def _of_number(number: float, pivot: int) -> When:
         return (date(1899, 12, 30) + timedelta(whole)).isoformat()
     if whole > 1e8:
         return (date(1970, 1, 1) + timedelta(seconds=whole)).isoformat()
-    if whole != number:
-        return None
+    if whole != number:  # a year and a part of it
+        return whole if FIRST_YEAR <= whole <= LAST_YEAR else None
     if whole > 1e7:
         return _as_date(whole // 10_000, whole // 100 % 100, whole % 100)
     year = whole // 100 if whole > 1e5 and 1 <= whole % 100 <= 12 else _whole_year(str(whole), pivot)
@@ -71,7 +71,7 @@ def _of_number(number: float, pivot: int) -> When:
 
 def _of_text(text: str, order: str, pivot: int) -> When:
     """None if it is no date in that order. A month's name or a year in full overrides the order."""
-    if re.fullmatch(r"[0-9]{1,10}([.,]0*)?|[0-9]{5}[.,][0-9]+", text):
+    if re.fullmatch(r"[0-9]{1,10}([.,]0*)?|[0-9]{4,5}[.,][0-9]+", text):
         return _of_number(float(text.replace(",", ".")), pivot)
     plain = "".join(each for each in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(each))
     tokens = [token for token in _TOKENS.findall(plain) if not _FILLERS.fullmatch(token)]

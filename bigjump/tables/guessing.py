@@ -18,7 +18,7 @@ _EVENTS = {
     "exposure": "expvalue maxloss exposure",
 }
 _AMOUNT = re.compile(
-    r"amount|loss|claim|paid|incurred|cost|\bdam|size|severity|gross|bel[øo][bp]|betrag|bedrag|montant|import[eo]|kwota|schaden"
+    r"amount|amt|loss|paid|incurred|cost|\bdam|size|severity|gross|bel[øo][bp]|betrag|bedrag|montant|import[eo]|kwota|schaden"
 )
 _NOT_AN_AMOUNT = re.compile(
     r"\b(id|no|nr|num|number|ref|reference|index|obs|row|code|zip|policy|count|month|day|quarter|limit|deductible|age)\b|(nr|nummer)\b|^#|^unnamed"
@@ -74,6 +74,7 @@ def _may_be_amounts(sheet: Sheet, name: str) -> bool:
 
 def _only(sheet: Sheet, names: list[str], likelier: re.Pattern[str], field: str) -> dict[str, str]:
     chosen = names if len(names) == 1 else [name for name in names if likelier.search(_words(name))]
+    chosen = chosen or [name for name in names if "claim" in _words(name)]
     if len(chosen) != 1:
         what = (
             f"Any of {', '.join(map(quoted, (chosen or names)[:10]))} could be" if names else "No column seems to hold"

@@ -173,3 +173,10 @@ def test_files_past_the_limits_are_refused(read):
 )
 def test_legacy_encodings(read, encoding, name, town):
     assert read(f"Town;{name}\n{town};1,5\n{town};2\n".encode(encoding))[name].tolist() == [1.5, 2]
+
+
+def test_a_claims_number_is_not_its_amount_and_years_may_be_short_or_split():
+    rows = [(7919 * n % 1000, 72 + n % 20, 1980.25 + n % 7, 10 + n * n) for n in range(30)]
+    short = with_file({}, ("Claim,Year,Amount\n" + "".join(f"{a},{b},{d}\n" for a, b, _, d in rows)).encode()).model
+    split = with_file({}, ("Claim,Year,Amount\n" + "".join(f"{a},{c},{d}\n" for a, _, c, d in rows)).encode()).model
+    assert (short.amounts[:3], short.dates[:2], split.dates[:2]) == ((10, 11, 14), (1972, 1973), (1980, 1981))

@@ -41,7 +41,7 @@ def test_shell_commands(service, tmp_path, code):
 
 @pytest.mark.parametrize("code", blocks("python"))
 def test_python_examples(code):
-    output = subprocess.check_output([sys.executable, "-W", "error", "-c", code], text=True)
+    output = subprocess.check_output([sys.executable, "-W", "error", "-c", code], cwd=ROOT, text=True)
     assert re.search(r"\breliable\b|^1e\+50$", output)
 
 
