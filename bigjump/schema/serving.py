@@ -51,9 +51,7 @@ def can_be_sampled(target: Target) -> bool:
 def check_exists(kind: str, target: Target, tail_index: float, *at: str | int) -> None:
     model = target.model
     if target.of_largest and not model.has_largest_claim():
-        cause = (
-            "a copula joins totals and not claims" if isinstance(model, Portfolio) else "it is not one year's claims"
-        )
+        cause = "a copula joins totals and not claims" if isinstance(model, Portfolio) else "it has no year of claims"
         raise refusal(f"This {model.kind} model has no largest claim: {cause}.", *at, "of")
     if target.allocate and (target.of_largest or not isinstance(model, Portfolio)):
         raise refusal("Only the total of a portfolio can be allocated.", *at, "allocate")

@@ -74,7 +74,8 @@ def test_ruin_rises_with_the_horizon_towards_ruin_ever():
     assert (none.estimate, none.method, none.warnings) == (0, "exact", ())
 
 
-@pytest.mark.parametrize("kind", ["ruin", pytest.param("surplus", marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["ruin", "surplus"])
 def test_random_models_agree_with_plain_simulation_and_wrong_answers_would_not(kind):
     settings = {"paths": 20_000, "relative_error": 0.02, "max_cpu_seconds": 10}
     right, wrong = (

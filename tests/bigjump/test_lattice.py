@@ -95,7 +95,7 @@ def test_claims_that_are_nearly_constant_leave_stairs_that_a_coarse_lattice_cann
 
 
 def test_without_the_allowance_for_those_stairs_the_interval_would_miss(monkeypatch):
-    monkeypatch.setattr(sheets.SmoothSheet, "_stairs", lambda *_: 0.0)
+    monkeypatch.setattr(sheets.SmoothSheet, "stairs", lambda *_: 0.0)
     result = ask(poisson(3000), {"family": "gamma", "shape": 1e6, "scale": 1e-6}, "tail_probability", 3200.2)
     assert not holds(result, closed_forms.gamma_claims(poisson(3000), 1e6, 1e-6)(3200.2, False)[0], value_error=1e-6)
 

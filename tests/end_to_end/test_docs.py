@@ -18,7 +18,11 @@ NOT_RUN_HERE = ("scripts/serve", "scripts/test", "scripts/benchmark", "docker co
 def blocks(language):
     pages = [page for page in PAGES if page.stem != "clients"]  # which has tests of its own
     found = [(page, code) for page in pages for code in re.findall(rf"```{language}\n(.*?)```", page.read_text(), re.S)]
-    return [pytest.param(code, id=page.stem) for page, code in found if not any(name in code for name in NOT_RUN_HERE)]
+    return [
+        pytest.param(code, id=page.stem, marks=[pytest.mark.slow] * (page.parent.name == "examples"))
+        for page, code in found
+        if not any(name in code for name in NOT_RUN_HERE)
+    ]
 
 
 @pytest.fixture(scope="module")

@@ -59,6 +59,7 @@ def test_a_warm_cache_in_a_read_only_install_is_used(package):
     assert not (package.parent / "user").exists()
 
 
+@pytest.mark.slow
 def test_a_cache_that_a_power_cut_has_emptied_is_made_again(package):
     run(package, writable=True)
     for path in package.rglob("*.nb?"):

@@ -51,7 +51,13 @@ def test_a_job_from_submission_to_deletion(client):
     problem(client.delete(location), 404)
 
 
-@pytest.mark.parametrize("path", sorted((ROOT / "examples").glob("*.json")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path",
+    [
+        pytest.param(path, id=path.stem, marks=[pytest.mark.slow] * (path.stem in ("insurer", "solvency-plan")))
+        for path in sorted((ROOT / "examples").glob("*.json"))
+    ],
+)
 def test_each_example_gives_the_librarys_numbers(client, path):
     reply = client.post("/v1/jobs", content=path.read_bytes(), headers=WAIT)
     assert reply.status_code == 200
@@ -61,7 +67,11 @@ def test_each_example_gives_the_librarys_numbers(client, path):
 
 @pytest.mark.parametrize(
     "settings",
-    [{"curve": True}, {"method": "guided", "relative_error": 3e-5}, {"method": "gibbs", "relative_error": 3e-4}],
+    [
+        {"curve": True},
+        {"method": "guided", "relative_error": 3e-5},
+        pytest.param({"method": "gibbs", "relative_error": 3e-4}, marks=pytest.mark.slow),
+    ],
 )
 def test_library_command_and_service_with_one_or_two_workers_agree(service, keyed_service, settings):
     request = EXAMPLE | settings

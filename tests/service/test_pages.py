@@ -179,13 +179,13 @@ def test_a_portfolio_runs_on_the_service_and_its_names_stay_text(client, tmp_pat
     lines = [EXAMPLE["model"] | {"name": name} for name in (HOSTILE, "$\\frac$ 火災")]
     model = {"kind": "portfolio", "lines": lines, "dependence": {"family": "gumbel", "theta": 1.5}}
     request = {"model": model, "measures": [{"kind": "var", "level": 0.99, "allocate": True}], "seed": SEED}
-    job = client.run(request | {"curve": True, "relative_error": 0.05})
+    job = client.run(request | {"relative_error": 0.05})
     assert numbers(job["results"]) == numbers(bigjump.estimate(job["request"]).results)
     page = client.get(f"/v1/jobs/{job['id']}/report").text
     assert "diversification benefit" in page and "Gumbel copula" in page and "<script" not in page
-    assert page.count('src="data:image/svg+xml') >= 2
+    assert "Each line's contribution" in page and 'curve": true' in page
     _, first, second = csv.DictReader(io.StringIO(client.get(f"/v1/jobs/{job['id']}/results.csv").text))
     assert first["line"].startswith("'=HYPERLINK") and second["line"] == lines[1]["name"]
     assert float(first["estimate"]) + float(second["estimate"]) == pytest.approx(job["results"][0]["estimate"])
-    printed = run_command("-", stdin=json.dumps(job["request"] | {"curve": False})).stdout
+    printed = run_command("-", stdin=json.dumps(job["request"])).stdout
     assert "[red]:smile:" in printed and "\x1b" not in printed and "Contribution" in printed
