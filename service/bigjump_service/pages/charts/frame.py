@@ -7,7 +7,7 @@ from collections.abc import Iterator
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Literal
 
-from bigjump_service.pages.wording import significant
+from bigjump_service.pages.trade import amount
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -15,6 +15,11 @@ if TYPE_CHECKING:
 INK, BAND, CHECK, WARNING = "#17457a", "#c9dbef", "#b7791f", "#a3261c"
 _STYLE = {"svg.hashsalt": "bigjump", "axes.formatter.useoffset": False, "text.parse_math": False}
 _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings are global
+
+
+def tick_label(value: float, _: object = None) -> str:
+    size = float(f"{abs(value):.6g}")
+    return "-" * (value < 0) + (f"{size:.6g}".replace("e+", "e") if size >= 1e12 else amount(size))
 
 
 def _log_ticks(low: float, high: float) -> list[float]:
@@ -47,7 +52,7 @@ def chart(x_label: str, y_label: str, height: float, out: io.BytesIO, logs: str 
             for axis in (axes.xaxis, axes.yaxis):
                 if axis.get_scale() == "log":
                     ticks = _log_ticks(*axis.get_view_interval())
-                    axis.set_ticks(ticks, [significant(tick, 6) for tick in ticks])
+                    axis.set_ticks(ticks, [tick_label(tick) for tick in ticks])
                     axis.set_ticks([], minor=True)
             figure.savefig(out, format="svg", metadata={"Date": None, "Creator": None})
 

@@ -9,8 +9,8 @@ import numpy as np
 from bigjump.schema.fit import BandPoint
 from bigjump.schema.measures import AtLevel, StopLoss
 from bigjump.schema.result import CrossCheck, CurvePoint, Result, RuinScenario
-from bigjump_service.pages.charts.frame import BAND, CHECK, INK, WARNING, chart, data_url, legend
-from bigjump_service.pages.wording import measure_name, significant
+from bigjump_service.pages.charts.frame import BAND, CHECK, INK, WARNING, chart, data_url, legend, tick_label
+from bigjump_service.pages.wording import measure_name
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -139,7 +139,7 @@ def allocation(result: Result) -> str | None:
         axes.invert_yaxis()
         axes.grid(False, axis="y")
         axes.locator_params("x", nbins=4)
-        axes.xaxis.set_major_formatter(lambda value, _: significant(value, 6))
+        axes.xaxis.set_major_formatter(tick_label)
         legend(axes, "lower right")
     return data_url(image.getvalue())
 
@@ -153,7 +153,7 @@ def ruined_paths(ruin: RuinScenario) -> str:
         axes.plot(years, middle, color=INK, label="Median")
         axes.axhline(0, color=WARNING, linewidth=0.8)
         axes.locator_params("x", integer=True)
-        axes.yaxis.set_major_formatter(lambda value, _: significant(value, 6))
+        axes.yaxis.set_major_formatter(tick_label)
         legend(axes, "lower left")
     return data_url(image.getvalue())
 

@@ -49,8 +49,7 @@ function show(job) {
   byId("report").href = `${JOBS}/${job.id}/report`;
   byId("csv").href = `${JOBS}/${job.id}/results.csv`;
   showCurve(job);
-  const isFitted = job.fit || job.description?.endsWith(", fitted");
-  const cards = job.results.map((result) => (isFitted ? fittedCard(result, job) : resultCard(result, job.confidence)));
+  const cards = job.results.map((result) => (job.fit ? fittedCard(result, job) : resultCard(result, job.confidence)));
   byId("results").replaceChildren(...cards, ...notices(job.fit?.warnings ?? []));
 }
 

@@ -67,7 +67,7 @@ export function notices(warnings) {
 }
 
 export function fittedCard(result, job) {
-  const own = result.warnings.filter((warning) => !job.fit?.warnings.some((each) => each.code === warning.code));
+  const own = result.warnings.filter((warning) => !job.fit.warnings.some((each) => each.code === warning.code));
   const verdict = result.verdict === "reliable" ? "" : element("span", { className: `verdict ${result.verdict}` }, result.verdict);
   return element("article", {}, element("h3", {}, measureName(result.measure), " ", verdict),
     parameterFigures(result, job.confidence), ...notices(own));
