@@ -33,7 +33,7 @@ class Curve:
         whole = self.amounts[~self.censored]
         if len(whole) < LEAST_CLAIMS or whole[-1] < whole[0] * (1 + 1e-3):
             where = f" above the tail's threshold of {floor:.15g}" * (family == "gpd")
-            found = f"there are {len(whole)}" if len(whole) < LEAST_CLAIMS else "they are all alike"
+            found = f"there are {len(whole)}" if len(whole) < LEAST_CLAIMS else "they differ by under 0.1%"
             advice = " Set a lower tail_threshold, or another severity_family." * (family == "gpd")
             raise refusal(
                 f"A fit needs {LEAST_CLAIMS} different uncensored claims{where}, and {found}.{advice}", "amounts"

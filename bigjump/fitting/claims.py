@@ -61,9 +61,9 @@ class Claims:
         return np.cumprod(1 - ~self.censored / np.arange(len(self.amounts), 0, -1), dtype=np.float64)
 
     def usual_tail_size(self) -> int:
-        """min(n/10, 3√n) of the n claims, but no fewer than ten while that is at most half."""
+        """min(n/10, 12 n^¼) of the n claims, but no fewer than ten while that is at most half."""
         size = len(self.amounts)
-        return max(round(min(size / 10, 3 * size**0.5)), min(10, size // 2))
+        return max(round(min(size / 10, 12 * size**0.25)), min(10, size // 2))
 
     def threshold_with(self, above: int) -> float:
         """The claim that has so many above it, or more where amounts tie."""

@@ -48,7 +48,7 @@ class Fitted(Annual, ClaimTerms):
     )
     """`spliced` is the claims themselves up to `tail_threshold`, and a GPD above."""
     tail_threshold: Amount | None = None
-    """By default the largest min(n/10, 3√n) of the n claims are above it."""
+    """By default the largest min(n/10, 12 n^¼) of the n claims are above it."""
     frequency_family: Annotated[
         _Frequencies, BeforeValidator(partial(read_name, "family", known=get_args(_Frequencies)))
     ] = "auto"
@@ -110,9 +110,13 @@ class Fitted(Annual, ClaimTerms):
     @cached_property
     def claims(self) -> Claims:
         kept = np.flatnonzero(~np.any(list(self._left_out.values()), axis=0))
+        if (undated := np.count_nonzero(self._left_out.get("with no date", False))) > len(kept) / 4:
+            advice = "Give them one, or give 'years'. If a file shows each date only once, set 'fill_down' in 'source'."
+            raise refusal(f"{undated:,} claims have no date, which is too many to leave out. {advice}", "dates")
         if len(kept) < LEAST_CLAIMS:
             raise refusal(
-                f"A fit needs {LEAST_CLAIMS} claims, and there are {len(kept)}. {self.skipped()}".strip(), "amounts"
+                f"A fit needs at least {LEAST_CLAIMS} claims, and there are {len(kept)}. {self.skipped()}".strip(),
+                "amounts",
             )
         amounts = np.array(self.amounts, dtype=np.float64)
         censored = np.array(self.censored, dtype=bool) if self.censored else np.zeros(len(amounts), dtype=bool)

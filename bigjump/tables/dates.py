@@ -14,7 +14,10 @@ When = int | str | None
 
 FIRST_YEAR, LAST_YEAR = 1000, 2400
 _ORDERS = ("dmy", "mdy", "ymd")
-_TIME = re.compile(r"[ T]\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?")
+_TIME = re.compile(
+    r"(?:[ T:]\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?|(?<=\d) \d\d\.\d\d\.\d\d(?:\.\d+)?(?: [AP]M)?)"
+    r"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?"
+)
 _TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
 _MONTHS = (
     "january januar janvier enero gennaio januari janeiro janner",
@@ -38,7 +41,7 @@ _MONTH_OF = {
     if name[:length] != "jui"
 }
 _FILLERS = re.compile(
-    r"st|nd|rd|th|er|of|de|[qh]|[fauc]y|[年月日]|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
+    r"st|nd|rd|th|er|of|de|[qhm]|[fauc]y|[年月日]|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
 )
 
 
@@ -73,14 +76,18 @@ def _of_text(text: str, order: str, pivot: int) -> When:
     """None if it is no date in that order. A month's name or a year in full overrides the order."""
     if re.fullmatch(r"[0-9]{1,10}([.,]0*)?|[0-9]{4,5}[.,][0-9]+", text):
         return _of_number(float(text.replace(",", ".")), pivot)
+    if season := re.fullmatch(
+        r"(?:[FAUC]Y ?)?((?:19|20)?[0-9]{2})(?: ?[-/] ?((?:19|20)?[0-9]{2}))?", text
+    ):  # FY15 or 2015/16
+        first, second = season.groups()
+        if second is None or (len(first) == 4 and (int(second) - int(first)) % 100 == 1):
+            return _of_number(int(first), pivot)
     plain = "".join(each for each in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(each))
     tokens = [token for token in _TOKENS.findall(plain) if not _FILLERS.fullmatch(token)]
     months = [_MONTH_OF.get(token) for token in tokens if token.isalpha()]
     numbers = [token for token in tokens if token.isascii() and token.isdigit()]
     if not all(months) or len(months) > 1 or not numbers or len(tokens) not in (2, 3) or max(map(len, numbers)) > 4:
-        return (
-            _of_number(int(numbers[0]), pivot) if tokens == numbers[:1] and re.match(r"[A-Z]Y ?\d{4}$", text) else None
-        )
+        return None
     is_year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[-1]) < 4)
     year = _whole_year(numbers.pop(0 if is_year_first else -1), pivot)
     if len(tokens) == 2:  # a month or a quarter
@@ -127,8 +134,10 @@ def _settled(cells: list[Cell], date_order: str | None) -> list[When]:
         cause = "in the order of the others" if any(found[index] for found in readings.values()) else "or a year"
         raise TableError(f"{quoted(cells[index])} is not a date {cause}. Correct it, or leave it blank.", index)
     # A day that is read as a year spreads the dates over thirty years.
-    if len(whole) > 1 and "ymd" in whole and _span(whole["ymd"]) > _span(next(iter(whole.values()))):
-        del whole["ymd"]
+    if len(whole) > 1 and "ymd" in whole:
+        names_months = any(re.search(r"[^\W\d]{3}", str(cell)) for cell in cells)
+        if names_months or _span(whole["ymd"]) > _span(next(iter(whole.values()))):
+            del whole["ymd"]
     first, *others = whole.values()
     for other in others:
         for index, (one, two) in enumerate(zip(first, other, strict=True)):

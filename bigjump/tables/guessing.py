@@ -1,5 +1,6 @@
 """Telling from a sheet's columns whether it lists claims or events, and which column is which."""
 
+import json
 import re
 from contextlib import suppress
 from typing import Any
@@ -14,14 +15,20 @@ from bigjump.tables.sheet import Sheet, key_of
 _EVENTS = {
     "rate": "rate eventrate annualrate",
     "mean": "perspvalue meanloss mean loss expectedloss",
-    "standard_deviation": "sdloss stddevi standarddeviation stddev sd",
-    "exposure": "expvalue maxloss exposure",
+    "standard_deviation": "sdloss stddevi sdevi sdi stddevindependent standarddeviation stddev stdev sd",
+    "exposure": "expvalue maxloss exposure exposurevalue exposedvalue exp",
 }
+_CORRELATED = "stddevc sdevc sdc stddevcorrelated"
+_SPREAD = re.compile(r"\bs[td]|deviation|sigma|\bcv\b|variance")
+_KEYS = "summaryid perspcode anlsid currency ccy currencycode währung waehrung valuta"
+"""Rows that differ in one of these must not be added up."""
 _AMOUNT = re.compile(
-    r"amount|amt|loss|paid|incurred|cost|\bdam|size|severity|gross|bel[øo][bp]|betrag|bedrag|montant|import[eo]|kwota|schaden"
+    r"amount|amt|loss|paid|incurred|ultimate|reserve|outstanding|total|\b(net|fgu|os)\b|cost|\bdam|size|severity|gross|"
+    r"bel[øo][bp]|betrag|bedrag|montant|import[eo]|kwota|schaden"
 )
 _NOT_AN_AMOUNT = re.compile(
-    r"\b(id|no|nr|num|number|ref|reference|index|obs|row|code|zip|policy|count|month|day|quarter|limit|deductible|age)\b|(nr|nummer)\b|^#|^unnamed"
+    r"\b(id|no|nr|num|number|ref|reference|index|obs|row|code|zip|policy|count|month|day|quarter|age|tiv|rate)\b|"
+    r"limit|deductible|insured|premium|exposure|(nr|nummer)\b|^#|^unnamed"
 )
 _YEAR = re.compile(r"year|\b(yr|[au]w?y|yoa|år|aar|ann[ée]e|a[ñn]n?o|rok)\b|jahr|jaar|dat[eoau]|fecha")
 _OF_THE_LOSS = re.compile(r"loss|accident|occur|event|incident|schad|skade|sinistr|surven")
@@ -40,12 +47,13 @@ def _events(sheet: Sheet) -> dict[str, Any] | None:
     found = {field: {"column": name} for field, names in _EVENTS.items() if (name := _named(sheet, names))}
     if not {"rate", "mean"} <= set(found) or any(sheet.kind(name) == "dates" for name in sheet.names):
         return None
+    if "standard_deviation" in found and (other := _named(sheet, _CORRELATED)):
+        found["standard_deviation"]["plus"] = other
     if "standard_deviation" not in found:
         found.pop("exposure", None)
-    elif _words(found["standard_deviation"]["column"]).replace(" ", "") == "stddevi" and (
-        other := _named(sheet, "stddevc")
-    ):
-        found["standard_deviation"]["plus"] = other
+        for name in (name for name in sheet.names if _SPREAD.search(_words(name)) and sheet.kind(name) == "numbers"):
+            detail = f"This seems to be an event loss table, and {quoted(name)} its spread. Name each of its columns."
+            raise TableError(f"{detail} They are {sheet.listed()}.")
     return {"kind": "events", **found}
 
 
@@ -108,17 +116,19 @@ def guess_model(sheet: Sheet, given: dict[str, Any]) -> dict[str, Any]:
         if "censored" not in given and (name := _named(sheet, "censored iscensored")):
             found["censored"] = {"column": name}
     if given.get("dates") is None and given.get("years") is None:
+        dates = dates or [name for name in sheet.names if _YEAR.search(_words(name))]  # whose fault is then named
         found["dates"] = _dates(sheet, dates)
     return found
 
 
 def one_table_of(sheet: Sheet) -> Sheet:
-    """An Oasis file holds a table for each SampleType and SummaryId. Type 2 is the sampled one, with its spread."""
+    """Of an Oasis file's SampleTypes, 2 is the sampled one, with its spread."""
     if (name := _named(sheet, "sampletype")) and len(kinds := sheet.distinct(name)) > 1:
         sheet = sheet.where(name, kinds[-1])
-    if (name := _named(sheet, "summaryid")) and len(kinds := sheet.distinct(name)) > 1:
-        example = f'"source": {{"where": {{"SummaryId": {quoted(kinds[0]).strip(chr(39))}}}}}'
-        raise TableError(
-            f"The file has a table for each of {len(kinds):,} values of SummaryId. Choose one, as in {example}."
-        )
+    for name in filter(None, (_named(sheet, key) for key in _KEYS.split())):
+        if len(kinds := [kind for kind in sheet.distinct(name) if kind]) > 1:
+            example = json.dumps({"where": {name: kinds[0][:50]}})
+            raise TableError(
+                f"Rows with different values of {quoted(name)} cannot be added up. Choose one by the source {example}."
+            )
     return sheet

@@ -18,6 +18,7 @@ from bigjump.tables.grid import Cell, Grid, TableError
 from bigjump.tables.layout import Layout
 from bigjump.tables.numbers import is_blank, is_number, marks_allowed, read_numbers
 from bigjump.tables.opening import open_file
+from bigjump.tables.skipping import Body
 from bigjump.tables.source import Source
 
 _ANSWERS = {
@@ -47,8 +48,9 @@ class Sheet:
     def __init__(self, grid: Grid, source: Source) -> None:
         layout, self._source, self._separator = Layout(grid), source, grid.separator
         self.title = grid.name
-        self._skipped = layout.skipped()
-        self.rows, self._cells = layout.rows_without(self._skipped), layout.cells
+        body = Body(layout)
+        self._skipped, self._cells = body.skipped(), layout.cells
+        self.rows = body.rows[~np.isin(body.rows, np.concatenate(list(self._skipped.values())))]
         header = [""] * len(grid.cells) if layout.header is None else list(map(shown, grid.cells[:, layout.header]))
         used = [place for place, name in enumerate(header) if name or layout.filled[place, self.rows].any()]
         names = [" ".join(header[place].split())[:200] or f"Column {place + 1}" for place in used]
@@ -121,7 +123,10 @@ class Sheet:
 
     def dates(self, name: str, date_order: str | None = None) -> list[When]:
         with self._naming_the_cell(name) as cells:
-            return read_dates(cells, date_order or self._source.date_order)
+            dates = read_dates(cells, date_order or self._source.date_order)
+        for index in range(1, len(dates) if self._source.fill_down else 0):
+            dates[index] = dates[index] or dates[index - 1]
+        return dates
 
     def flags(self, name: str) -> list[bool]:
         with self._naming_the_cell(name) as cells:

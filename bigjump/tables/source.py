@@ -4,7 +4,7 @@ from typing import Annotated, Literal
 
 from pydantic import Field
 
-from bigjump.core.fields import Part
+from bigjump.core.fields import TRUE_OR_FALSE, Part
 
 _Text = Annotated[str, Field(max_length=1000)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
@@ -19,6 +19,8 @@ class Source(Part):
     """The decimal mark."""
     date_order: DateOrder | None = None
     """That of a date's day, month and year."""
+    fill_down: Annotated[bool, TRUE_OR_FALSE] | None = None
+    """A blank date is that of the row above, as under a merged cell."""
     separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
     """The character between the cells of a text file."""
     encoding: _Text | None = None

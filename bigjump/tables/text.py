@@ -22,6 +22,7 @@ _LEGACY = [f"cp{page}" for page in (850, 874, 932, 949, *range(1250, 1258))] + [
     "koi8-r",
 ]
 _NONSENSE = re.compile("\ufffd|[\xc0-\xff]{4}|[a-z][ŠŒŽŸ]|[A-Za-z][ƒ†‡‰¡¢¤¦¨¬¯³¹¼½¾¿„\u201a\u02c6][a-z]")
+_BEFORE_A_TIME = re.compile(r"(?<=\d) (?=\d\d:\d\d)")
 _SEPARATORS, _SAMPLE_LINES = "\t;|,", 300
 NOT_A_TABLE = "The file is not a table that can be read. Save it as CSV, XLSX, XLS or ODS, with no password."
 
@@ -69,7 +70,7 @@ def _decoded(raw: bytes, encoding: str | None) -> str:
 
 def _lines(text: str, separator: str) -> Iterator[str]:
     lines = (found.group() for found in re.finditer(r".*\n|.+", text))
-    return (line.strip(" \n") + "\n" for line in lines) if separator == " " else lines
+    return (_BEFORE_A_TIME.sub("T", line.strip(" \n")) + "\n" for line in lines) if separator == " " else lines
 
 
 def _fit(sample: str, separator: str) -> tuple[float, int]:
@@ -125,6 +126,9 @@ def _rows(text: str, separator: str, strict: bool) -> Iterator[list[str]]:
 
 def read_text(raw: bytes, source: Source) -> Grid:
     text = _decoded(raw, source.encoding)
+    text = (
+        re.sub(r"(?m)^(?=.*---)[-=+ |,;\t]+$", "", text) if "---" in text[:10_000] else text
+    )  # a rule under the header
     declared = re.match(r'"?sep=([^"\n])"?\n', text, re.IGNORECASE)
     if text.count("\n") > MAX_ROWS:
         raise TableError(TOO_MANY_CELLS)

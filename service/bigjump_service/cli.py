@@ -162,6 +162,7 @@ def fit(
     decimal: Annotated[str | None, typer.Option(metavar=". or ,", help="The decimal mark, if in doubt.")] = None,
     date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd, if in doubt.")] = None,
     separator: Annotated[str | None, typer.Option(help="The character between cells, if in doubt.")] = None,
+    fill_down: Annotated[bool, typer.Option("--fill-down", help="A blank date is that of the row above.")] = False,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")] = None,
     as_json: AsJson = False,
     url: Url = None,
@@ -173,6 +174,7 @@ def fit(
     model: dict[str, Any] = {name: {"column": each} for name, each in (("amounts", amounts), ("dates", dates)) if each}
     model |= {name: each for name, each in (("years", years), ("reported_above", reported_above)) if each is not None}
     source = {"sheet": sheet, "decimal": decimal, "date_order": date_order, "separator": separator}
+    source["fill_down"] = "true" if fill_down else None
     request = {"model": model and model | {"kind": "fitted"}, "source": source, "seed": seed}
     _answer(lambda: request_of_file(request, file), [file], as_json, url, report)
 

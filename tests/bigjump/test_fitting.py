@@ -209,3 +209,9 @@ def test_refusals(claims, fields, pointer, words):
     with pytest.raises(bigjump.InvalidRequestError) as refused:
         bigjump.estimate({"model": claims | fields, "measures": [VAR]})
     assert words in {error.pointer: error.detail for error in refused.value.errors}[pointer]
+
+
+def test_a_predictive_mean_that_diverges_is_null():
+    model = {"kind": "fitted", "amounts": [110, 250, 370, 130, 290, 4000], "years": 3, "severity_family": "lognormal"}
+    [result] = bigjump.estimate({"model": model, "measures": [{"kind": "mean"}], "seed": SEED}).results
+    assert result.predictive is None and result.parameter_interval[0] < result.estimate < result.parameter_interval[1]

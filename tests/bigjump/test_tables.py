@@ -180,3 +180,69 @@ def test_a_claims_number_is_not_its_amount_and_years_may_be_short_or_split():
     short = with_file({}, ("Claim,Year,Amount\n" + "".join(f"{a},{b},{d}\n" for a, b, _, d in rows)).encode()).model
     split = with_file({}, ("Claim,Year,Amount\n" + "".join(f"{a},{c},{d}\n" for a, _, c, d in rows)).encode()).model
     assert (short.amounts[:3], short.dates[:2], split.dates[:2]) == ((10, 11, 14), (1972, 1973), (1980, 1981))
+
+
+def in_groups(label, above=False):
+    groups = {2019: [110, 250, 370], 2020: [130, 290, 510]}
+    rows = [[*(f"{year},C{each},{each}" for each in own), f"{year},{label},{sum(own)}"] for year, own in groups.items()]
+    return "Year,Claim,Amount\n" + "".join(
+        f"{row}\n" for own in rows for row in (own[-1:] + own[:-1] if above else own)
+    )
+
+
+SIX = "".join(f"{2019 + n // 3},{each}\n" for n, each in enumerate([110, 250, 370, 130, 290, 510]))
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        *(in_groups(label) for label in ("Subtotal", "Total", "Total 2015", "All claims", "", "NULL")),
+        in_groups("", above=True),
+        in_groups("", above=True) + ",,1660\n",
+        f"Claim,Amount\n{SIX.replace('20', 'C')}\nAverage,276.67\nMax,510\nCount,6\n",
+        f"Year,Amount\n{SIX}\nSummary by year\n2019,730\n2020,930\n",
+        "When Amount\n------- ------\n" + SIX.replace(",", "-01-17 00:00:00.000  "),
+        "Claim,AY,2019,Amount\n" + "".join(f"C{n},{row[:4]},1.5,{row[5:]}\n" for n, row in enumerate(SIX.split())),
+    ],
+)
+def test_subtotals_and_summaries_are_not_claims(read, text):
+    assert read(text)["Amount"].tolist() == [110, 250, 370, 130, 290, 510]
+
+
+@pytest.mark.parametrize(
+    "form",
+    ["{y}/{next:02}", "{y}-20{next}", "FY{short}", "17JAN{y}:00:00:00", "17-JAN-{short} 12.00.00.000000 AM", "{y}M03"],
+)
+def test_further_spellings_of_a_year(form):
+    rows = "".join(f"{form.format(y=2000 + n, short=n, next=n + 1)},{n * n}.5\n" for n in [12, 15, 16, 17] * 3)
+    assert with_file(
+        {"model": {"kind": "fitted", "severity_family": "gamma"}}, f"Date,Loss\n{rows}".encode()
+    ).model.claims.counts.tolist() == [3, 0, 0, 3, 3, 3]
+
+
+@pytest.mark.parametrize(
+    ("text", "words"),
+    [
+        ("EVENTID,PERSPCODE,RATE,PERSPVALUE\n1,GU,0.01,1000\n1,GR,0.01,800\n", "different values of 'PERSPCODE'"),
+        ("Year,Currency,Loss\n2019,USD,10.5\n2020,JPY,1000\n", "different values of 'Currency'"),
+        ("Id,Rate,Loss,Std. error\n1,0.1,50,7\n2,0.3,20,4\n", "'Std. error' its spread"),
+        ("Year,Paid,Ultimate\n2019,10.5,12\n2020,7,9.5\n", "Any of 'Paid', 'Ultimate'"),
+        ("Year,Sum insured,Cost\n2019,900.5,TBC\n2020,700,2.9k\n", "No column seems to hold the claims' amounts"),
+        ("Date,Loss\nspring,10.5\nsummer,7\n", "'spring' is not a date"),
+    ],
+)
+def test_what_would_be_a_guess_is_refused(text, words):
+    assert words in refusal(lambda: with_file({}, text.encode()))
+
+
+def test_an_unlabelled_total_is_no_event_and_a_year_may_be_filled_down():
+    assert with_file({}, b"Event,Rate,Loss\n1,0.01,1000\n2,0.02,3000\n3,0.04,500\n,0.07,4500\n").model.mean == (
+        1000,
+        3000,
+        500,
+    )
+    text = (
+        "Year,Loss\n" + "".join(f"{2010 + n // 4 if n % 4 == 0 else ''},{100 + n**3}\n" for n in range(24))
+    ).encode()
+    assert "18 claims have no date" in refusal(lambda: with_file({}, text))
+    assert with_file({"source": {"fill_down": True}}, text).model.claims.counts.tolist() == [4] * 6

@@ -15,10 +15,21 @@ from bigjump.models.fitted import Fitted
 from bigjump.models.target import Question, Target
 
 
+def _is_unbounded(fitted: Fitted, target: Target) -> bool:
+    is_bounded = math.isfinite(fitted.payout().greatest) or (fitted.truncation and fitted.truncation.high)
+    return bool(target.order) and not is_bounded
+
+
 def is_infinite(fitted: Fitted, target: Target) -> bool:
     """A power tail's posterior always has some mass where that moment is infinite, whether or not a draw is there."""
-    is_bounded = math.isfinite(fitted.payout().greatest) or (fitted.truncation and fitted.truncation.high)
-    return bool(target.order) and not is_bounded and fitted.severity_family not in ("lognormal", "weibull", "gamma")
+    return _is_unbounded(fitted, target) and fitted.severity_family not in ("lognormal", "weibull", "gamma")
+
+
+def rests_on_one_draw(fitted: Fitted, target: Target, values: Floats, weights: Floats) -> bool:
+    """Under the other families such a moment may diverge too. That shows only with few claims, in this way."""
+    with np.errstate(over="ignore"):
+        parts = np.nan_to_num(weights * values**target.order, posinf=1e300)
+    return _is_unbounded(fitted, target) and bool(parts.max() > 0.15 * parts.sum() > 0)
 
 
 def average(values: Floats, weights: Floats) -> float:

@@ -127,8 +127,11 @@ class Uncertain(Strand):
     ) -> list[Spread]:
         (weights, figures, _), spreads = self._table(draws, valued, self._count + 1), []
         for index, measure in enumerate(self.request.measures):
-            value = math.inf
-            if not self._is_infinite(index):
+            value, target = math.inf, self.request.targets[index]
+            if not (
+                self._is_infinite(index)
+                or predictive.rests_on_one_draw(self._fitted, target, figures[:, index, 0], weights)
+            ):
                 value = roots[index].value(self._has_premium(index)) if index in roots else math.nan
                 if math.isnan(value):
                     value = predictive.of_means(measure.kind, figures[:, index, 0], figures[:, -1, 0], weights)
