@@ -189,3 +189,9 @@ def test_a_portfolio_runs_on_the_service_and_its_names_stay_text(client, tmp_pat
     assert float(first["estimate"]) + float(second["estimate"]) == pytest.approx(job["results"][0]["estimate"])
     printed = run_command("-", stdin=json.dumps(job["request"])).stdout
     assert "[red]:smile:" in printed and "\x1b" not in printed and "Contribution" in printed
+
+
+def test_the_report_shows_how_ruin_happens():
+    request = json.loads((ROOT / "examples" / "solvency-plan.json").read_text())
+    page = render_report(job_for(request | {"curve": False, "measures": request["measures"][:1]}))
+    assert "A fan of the ruined paths" in page and "ruin is likeliest in year" in page and "premium of 112" in page

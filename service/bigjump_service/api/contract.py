@@ -35,8 +35,9 @@ def _let_defaults_be_left_out(schema: dict[str, Any]) -> None:
     for name, field in schema["properties"].items():
         if name not in schema.get("required", ()) and (default := field.pop("default", None)) is not None:
             field["description"] = f"{field.get('description', '')} The default is {default}.".strip()
-        if name == "model" and "discriminator" in field:
-            del field["discriminator"]
+        for union in (field, field.get("items", {})):
+            if "compound" in union.get("discriminator", {}).get("mapping", {}):
+                del union["discriminator"]
 
 
 def contract(app: FastAPI) -> dict[str, Any]:

@@ -19,7 +19,7 @@ _ONE_AT_A_TIME = threading.Lock()  # Matplotlib's settings are global
 
 def tick_label(value: float, _: object = None) -> str:
     size = float(f"{abs(value):.6g}")
-    return "-" * (value < 0) + (f"{size:.6g}".replace("e+", "e") if size >= 1e12 else amount(size))
+    return ("-" if value < 0 else "") + (f"{size:.6g}".replace("e+", "e") if size >= 1e12 else amount(size))
 
 
 def _log_ticks(low: float, high: float) -> list[float]:
