@@ -8,6 +8,7 @@ import numpy as np
 from scipy import special
 
 from bigjump.core.arrays import DEEPEST_SCORE, Flags, Floats, upper_score
+from bigjump.distributions.outline import reach
 from bigjump.distributions.panels import NODES, TERMS, TO_CHEBYSHEV, TO_POWERS, times
 from bigjump.lattice.asking import ask
 from bigjump.lattice.solver import Solver
@@ -35,7 +36,10 @@ class _Scores:
     def __init__(self, total: Total, tolerance: float) -> None:
         self._total, self._known = total, dict[float, tuple[float, float]]()
         some = total.any_claim
-        self.middle = min(max(_quantile(total, some / 2, 1 - some / 2).estimate, total.least, 1e-200), total.greatest)
+        middle = _quantile(total, some / 2, 1 - some / 2).estimate or max(
+            reach(part.claim, 0.5) for part in total.parts
+        )
+        self.middle = min(max(middle, total.least, 1e-200), total.greatest)
         """The median of the totals above 0."""
         rare = float(special.ndtr(-_DEEP))
         self._deep = _quantile(total, 1 - 1e-5, 1e-5).low, _quantile(total, rare * some, 1 - rare * some).high
@@ -179,4 +183,7 @@ def tabulate(total: Total, top: float, tolerance: float) -> ScoreTable:
     if start > total.least and len(table) > 1:
         table[0, [1, 3]] = 2 * DEEPEST_SCORE, table[1, 2] + 2 * table[1, 1]
     bounds = np.array([np.maximum.accumulate(table[:, 2]), np.minimum.accumulate(table[::-1, 3])[::-1]])
+    # Where no lattice found the tail it stays near its bound. At 0, it would leave its doubt nothing to be a share of.
+    is_unknown = (table[:, 1] > DEEPEST_SCORE) & (np.abs(bounds[0]) < _DEEP) & (table[:, 0] > 0)
+    table[is_unknown, 4:] = np.outer(np.minimum(bounds[0] + 0.3, bounds.mean(axis=0))[is_unknown], np.eye(1, TERMS)[0])
     return ScoreTable(np.append(table[:, 0], end), table[:, 4:], table[:, 1], np.sort(bounds, axis=0), jumps)

@@ -193,3 +193,11 @@ def test_refusals(model, pointer, words):
     with pytest.raises(bigjump.InvalidRequestError) as refused:
         ask(model, VAR)
     assert words in {error.pointer: error.detail for error in refused.value.errors}[pointer]
+
+
+@pytest.mark.slow
+def test_a_line_whose_median_no_small_lattice_finds():
+    """This portfolio has a rough table of events, with terms on its year."""
+    judged = portfolios.judge(196, years=60_000, relative_error=0.02, max_cpu_seconds=10)[1]
+    assert [each for each in judged if each[0].verdict == "reliable" and (each[1] or 0) > treaties.SURE] == []
+    assert judged[0][0].estimate > 0.01

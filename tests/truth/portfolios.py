@@ -92,7 +92,7 @@ def distance_of_contribution(measure, figure, own, totals):
     value_at_risk = np.quantile(totals, 1 - tail, method="inverted_cdf")
     at_var = np.abs(totals - value_at_risk) <= 1e-9 * value_at_risk
     sides = np.quantile(totals, 1 - tail + np.array([-4, 4]) * np.sqrt(tail / len(totals)), method="inverted_cdf")
-    if at_var.sum() > 100 and sides[0] < sides[1] and measure["kind"] == "var":
+    if (at_var.sum() > 100 or not sides[0]) and sides[0] < sides[1] and measure["kind"] == "var":
         return None  # the level is so near a step that the simulation may be on another atom
     near = at_var if at_var.sum() > 100 else np.abs(totals - value_at_risk).argsort()[: round(0.1 * tail * len(totals))]
     if measure["kind"] == "var":
