@@ -1,7 +1,8 @@
 """What every layer uses. Nothing here knows of insurance.
 
 - `arrays.py`: array types, the limits of a float, normal scores, and bisection over the floats.
-- `fields.py`: the types of a request's fields. `hints.py` words the message for a name that is not known.
+- `fields.py`: the types of a request's fields. `hints.py` words the message for a name that is not known, and
+  `descriptions.py` reads the fields' docstrings.
 - `records.py`: the base classes of what passes between the steps of a job.
 - `clock.py`: the CPU clock for budgets, and the points at which a long calculation may pause.
 - `memo.py`: caching that lasts as long as one object.

@@ -83,3 +83,11 @@ class KernelCache(caching.FunctionCache):  # type: ignore[misc]
         super().__init__(function)
         source_folder = Path(function.__code__.co_filename).parent
         self._cache_file = _CacheFiles(_cache_folders(source_folder), self._impl.filename_base)
+
+    def load_overload(self, signature: Any, target_context: Any) -> Any:
+        """The cached machine code for a signature, or None if the function must be compiled.
+
+        Numba would first set up its whole compiler and its memory allocator, which takes a quarter of a second. Cached
+        code needs neither, since kernels never allocate, and the compiler sets itself up if it is called.
+        """
+        return self._load_overload(signature, target_context)

@@ -20,6 +20,7 @@ from pydantic import (
 )
 from pydantic_core import PydanticCustomError
 
+from bigjump.core.descriptions import describe_fields
 from bigjump.core.hints import quoted, unknown
 
 LARGEST_AMOUNT = 1e100
@@ -28,8 +29,12 @@ NO_FILE = "This names a column, but no file was sent. Post the request and the f
 _DECIMAL = re.compile(r"[+-]?([0-9]+\.?[0-9]*|\.[0-9]+)([eE][+-]?[0-9]+)?")
 
 
-def _require_tag(schema: dict[str, Any]) -> None:
-    """A class has a default for its `family` or `kind`, but JSON must say which class it means."""
+def _complete_schema(schema: dict[str, Any], model: type) -> None:
+    """Describe the fields in a class's JSON schema, and require its `family` or `kind`.
+
+    A class has a default for that field, but JSON must say which class it means.
+    """
+    describe_fields(schema, model)
     for tag in ("family", "kind"):
         if schema["properties"].get(tag, {}).get("default", "compound") != "compound":
             schema["required"] = [tag, *schema.get("required", [])]
@@ -38,9 +43,7 @@ def _require_tag(schema: dict[str, Any]) -> None:
 class Part(BaseModel):
     """A part of a request: immutable, and with no unknown fields."""
 
-    model_config = ConfigDict(
-        frozen=True, extra="forbid", allow_inf_nan=False, use_attribute_docstrings=True, json_schema_extra=_require_tag
-    )
+    model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, json_schema_extra=_complete_schema)
 
     def _fields(self) -> dict[str, Any]:
         return {name: self.__dict__[name] for name in type(self).model_fields}

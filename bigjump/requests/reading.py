@@ -10,6 +10,7 @@ from typing import Any, TypeVar
 from pydantic import ValidationError
 from pydantic_core import ErrorDetails
 
+from bigjump.core.descriptions import description_of
 from bigjump.core.fields import NO_FILE, Part
 from bigjump.core.hints import quoted, unknown
 from bigjump.distributions.composite import SEVERITIES, Component
@@ -107,7 +108,7 @@ def _explain(error: ErrorDetails, root: type[Part], at: tuple[str | int, ...]) -
         tag = holder.model_fields.get("family") or holder.model_fields.get("kind")
         detail = unknown("field", name, holder.model_fields, tag.default if tag else None)
     elif kind == "missing":
-        detail = f"{subject} is required. {holder.model_fields[str(name)].description or ''}".strip()
+        detail = f"{subject} is required. {description_of(holder, str(name)) or ''}".strip()
     elif kind in _BOUNDS:
         bound = next(iter(context.values()))
         shown = f"{bound:g}" if isinstance(bound, float) else f"{bound:,}"

@@ -2,6 +2,8 @@
 
 from pydantic import BaseModel, ConfigDict
 
+from bigjump.core.descriptions import describe_fields
+
 
 class Output(BaseModel):
     """Something sent back. A field is left out only if the request has no use for it. No number is NaN or infinite."""
@@ -9,7 +11,7 @@ class Output(BaseModel):
     model_config = ConfigDict(
         frozen=True,
         allow_inf_nan=False,
-        use_attribute_docstrings=True,
+        json_schema_extra=describe_fields,
         json_schema_serialization_defaults_required=True,
     )
 

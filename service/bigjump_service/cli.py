@@ -1,5 +1,6 @@
 """The command line. Each command imports what it needs, so that --help is quick."""
 
+import gc
 import os
 import sys
 from collections.abc import Callable, Iterator
@@ -27,6 +28,21 @@ Report = Annotated[Path | None, typer.Option(metavar="FILE", help="Also write an
 def _fail(message: str, code: int = 1) -> NoReturn:
     print(f"bigjump: {message}", file=sys.stderr)
     raise typer.Exit(code)
+
+
+@contextmanager
+def _importing() -> Iterator[None]:
+    """Keep the garbage collector away from what the block imports, both now and at exit.
+
+    Importing the library makes some hundreds of thousands of objects that last as long as the process. Searching them
+    for garbage, over and over, would take a quarter of a small request's time.
+    """
+    gc.disable()
+    try:
+        yield
+    finally:
+        gc.freeze()
+        gc.enable()
 
 
 @contextmanager
@@ -86,7 +102,8 @@ def api(
 ) -> None:
     """Run the API alone, on BIGJUMP_REDIS_URL."""
     with _configured(host=host, port=port) as settings:
-        from bigjump_service.commands.api import run_api
+        with _importing():
+            from bigjump_service.commands.api import run_api
 
         run_api(settings, inherited_socket)
 
@@ -95,7 +112,8 @@ def api(
 def worker(workers: Workers = None) -> None:
     """Run workers alone, on BIGJUMP_REDIS_URL."""
     with _configured(workers=workers) as settings:
-        from bigjump_worker.main import run_worker
+        with _importing():
+            from bigjump_worker.main import run_worker
 
         raise typer.Exit(run_worker(settings))
 
@@ -144,7 +162,8 @@ def run(
     report: Report = None,
 ) -> None:
     """Run one request, in this process or on a service."""
-    from bigjump_service.commands.run import read_request
+    with _importing():
+        from bigjump_service.commands.run import read_request
 
     _answer(lambda: read_request(file, data), [file, data or file], as_json, url, report)
 
@@ -169,7 +188,8 @@ def fit(
     report: Report = None,
 ) -> None:
     """From a file of claims to a capital figure, with the uncertainty that the data leaves."""
-    from bigjump_service.commands.run import request_of_file
+    with _importing():
+        from bigjump_service.commands.run import request_of_file
 
     model: dict[str, Any] = {name: {"column": each} for name, each in (("amounts", amounts), ("dates", dates)) if each}
     model |= {name: each for name, each in (("years", years), ("reported_above", reported_above)) if each is not None}

@@ -1,6 +1,5 @@
 """A Celery worker: prefork processes that take turns, and a main process that reconciles the ledger."""
 
-import gc
 import logging
 import os
 import secrets
@@ -21,6 +20,7 @@ from bigjump.jobs.warm_up import warm_up
 from bigjump_worker.broker import TASK, make_celery, wake_workers
 from bigjump_worker.compaction import Compactor
 from bigjump_worker.ledger import QUEUE, Ledger
+from bigjump_worker.preloading import preload
 from bigjump_worker.settings import Settings
 from bigjump_worker.turn import Worker, log_release
 
@@ -130,7 +130,7 @@ def run_worker(settings: Settings) -> int:
     # Celery warns root against pickled messages. Ours are empty, and only JSON is accepted.
     warnings.filterwarnings("ignore", category=SecurityWarning)
     warm_up()  # before the fork, so that every process has the kernels
-    gc.freeze()
+    preload()
     worker = app.Worker(
         concurrency=settings.workers,
         pool="prefork",

@@ -9,7 +9,8 @@ from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
-from scipy import linalg, special
+import scipy
+from scipy import special
 
 from bigjump.core.arrays import DEEPEST_SCORE, Floats, Ints
 from bigjump.distributions.dependence import Copula
@@ -71,7 +72,7 @@ class PortfolioSpace(NormalSpace):
 
         inverse = np.eye(count)
         if self._cholesky is not None:
-            inverse = linalg.solve_triangular(self._cholesky, np.eye(count), lower=True)
+            inverse = scipy.linalg.solve_triangular(self._cholesky, np.eye(count), lower=True)
         self.conditional_deviations = 1 / np.sqrt(np.square(inverse).sum(axis=0))
         """The standard deviation of each correlated driver given the others, (lines,)."""
         self.directions = np.pad(

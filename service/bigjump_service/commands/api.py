@@ -11,6 +11,7 @@ from bigjump_service.api.app import create_app
 from bigjump_service.api.backend import Backend
 from bigjump_service.api.problems import problem
 from bigjump_service.commands.listening import address_of, listen
+from bigjump_worker.preloading import preload
 from bigjump_worker.settings import Settings
 
 _log = logging.getLogger(__name__)
@@ -32,6 +33,7 @@ def run_api(settings: Settings, inherited_socket: int | None) -> None:
     app.state.backend = backend
     listener = listen(settings) if inherited_socket is None else socket.socket(fileno=inherited_socket)
     backend.ledger.check_store()
+    preload()
 
     class Server(uvicorn.Server):
         def handle_exit(self, sig: int, frame: FrameType | None) -> None:

@@ -11,7 +11,6 @@ from rich.progress import Progress
 import bigjump
 from bigjump.jobs.tasks.exhibits import exhibits_of
 from bigjump.reporting.answers import document_of
-from bigjump.reporting.report import render_report
 from bigjump.reporting.terminal import show
 from bigjump.requests.files import with_file
 from bigjump.requests.reading import MAX_BYTES, read_json, validate
@@ -56,6 +55,8 @@ def run(request: bigjump.Request, as_json: bool, url: str | None, report: Path |
     else:
         show(job)
     if report:
+        from bigjump.reporting.report import render_report  # Jinja and the charts serve nothing else
+
         report.write_text(render_report(job, exhibits_of(request)), encoding="utf-8")
     if job["status"] != "succeeded":
         raise ServiceError(f"The job ended as {job['status']}. {job['error'] or ''}".strip())
