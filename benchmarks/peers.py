@@ -1,24 +1,14 @@
 """aggregate (FFT), GEMAct and OpenTURNS (subset sampling) on the same cases, at their defaults and tuned."""
 
-import logging
-import math
+import itertools
 import statistics
-import time
-import warnings
+from contextlib import ExitStack
 from functools import partial
-from importlib.metadata import version
+from typing import NamedTuple
 
-import aggregate
-import gemact
-import numpy as np
-import openturns as ot
-import twiggy
-from scipy import special, stats
-
-from benchmarks import ratio, short, table
-from bigjump.schema.models.compound import recent_loss
-from tests.truth.cases import CASES, PAPER, run
-from tests.truth.lattice import frozen
+from benchmarks import short, table
+from benchmarks.sides import RELEASES, SideError, checkout, in_turns, median_seconds, on_one_core, peer, times_faster
+from tests.truth.cases import CASES, PAPER
 
 NAMES = [case["id"] for case in PAPER] + [
     "oprisk-capital",
@@ -27,147 +17,148 @@ NAMES = [case["id"] for case in PAPER] + [
     "policy-limit",
     "below-fft-floor",
 ]
-BUCKETS = 2**16
-MAX_INPUTS = 200
+RELATIVE_ERROR = 1e-6
+FULL_GRID = {"log2": 16, "padding": 2}
+# In order of cost: by the transform's length, and then by the points at which the severity is evaluated.
+GRIDS = [
+    {"log2": log2, "padding": padding}
+    for log2, padding in sorted(itertools.product(range(10, 17), range(3)), key=lambda grid: (sum(grid), grid[0]))
+]
+# An error this many times that of the full grid counts as the same.
+SAME_ERROR = 1.5
 
 
-def count_law(f):
-    if f["family"] == "fixed":
-        return stats.randint(f["n"], f["n"] + 1)
-    return stats.poisson(f["mean"]) if f["family"] == "poisson" else stats.geom(f["p"])
+class Way(NamedTuple):
+    """A way to run aggregate, as a function of `sides/with_aggregate.py`."""
+
+    title: str
+    function: str
+    on_cheapest_grid: bool
 
 
-def from_zero(f):
-    """Their geometric counts start at 0, which multiplies the mean and every tail probability by this."""
-    return 1 - f["p"] if f["family"] == "geometric" else 1
+TUNED = Way("Tuned: `Aggregate` and `update_work`, on each case's cheapest grid", "by_constructor", True)
+WAYS = [
+    Way("`build` and `update`, on 2^16 buckets padded four times", "by_program", False),
+    TUNED,
+    Way("An FFT written from its `Severity`, `Frequency` and `ft`, on that grid", "by_parts", True),
+]
 
 
-def bucket_size(threshold, severity, buckets=BUCKETS):
-    """The threshold is on a bucket's edge, about half way along the grid. A limit is on a bucket too."""
-    if "limit" in severity:
-        return 2.0 ** math.ceil(math.log2(2 * threshold / buckets))
-    return threshold / (buckets // 2 + 0.5)
+class Heat(NamedTuple):
+    """One case's race. The lists have an item for each release of aggregate, and `faster` is against the quicker."""
+
+    faster: float
+    our_seconds: float
+    their_seconds: list[float]
+    our_error: float
+    their_errors: list[float]
 
 
-def ours(case, tuned):
-    recent_loss.cache_clear()
-    result = run(case, method="lattice", relative_error=1e-6) if tuned else run(case)
-    return result.estimate, result.interval
+def request_of(case, tuned=True):
+    settings = {"method": "lattice", "relative_error": RELATIVE_ERROR} if tuned else {}
+    return {"model": case["model"], "measures": [case["measure"]], "seed": 1} | settings
 
 
-def by_aggregate(case, tuned):
-    f, s, threshold = case["model"]["frequency"], case["model"]["severity"], case["measure"]["threshold"]
-    claim = f"lomax {s['shape']}" if s["family"] == "lomax" else f"lognorm {s['sigma']}"
-    layer = f"{s['limit']} xs 0" if "limit" in s else ""
-    program = f"agg Case {count_law(f).mean() * from_zero(f)} claims {layer} sev {claim} {f['family']}"
-    if not tuned:
-        return float(aggregate.build(program).sf(threshold)) / from_zero(f), None
-    book, size = aggregate.build(program, update=False), bucket_size(threshold, s)
-    book.update(log2=16, bs=size, normalize=False, padding=2)
-    below = np.sum(book.agg_density[book.xs < threshold]) + np.sum(book.agg_density[book.xs == threshold]) / 2
-    return float(1 - below) / from_zero(f), None
+def error_of(answer, case):
+    return abs(answer["estimate"] / case["value"] - 1)
 
 
-def by_gemact(case, tuned):
-    f, s, threshold = case["model"]["frequency"], case["model"]["severity"], case["measure"]["threshold"]
-    counts = {"fixed": ("binom", {"n": f.get("n"), "p": 1 - 1e-15}), "poisson": ("poisson", {"mu": f.get("mean")})}
-    frequency = gemact.Frequency(*counts.get(f["family"], ("nbinom", {"n": 1, "p": f.get("p")})))
-    if s["family"] == "lomax":
-        severity = gemact.Severity("genpareto", {"c": 1 / s["shape"], "scale": 1 / s["shape"], "loc": 0})
-    else:
-        severity = gemact.Severity("lognormal", {"shape": s["sigma"], "scale": 1})
-    policy = gemact.PolicyStructure(gemact.Layer(cover=s.get("limit", math.inf)))
+def cheapest_grid(aggregate, case):
+    """The cheapest grid on which aggregate's real error is within what we are asked for, or as on its full grid.
 
-    def tail(**options):
-        return float(np.squeeze(gemact.LossModel(severity, frequency, policy, **options).sf(threshold))) / from_zero(
-            f
-        ), None
+    The search uses the true value and is not timed, so no user could tune it better. On most cases even the full grid
+    falls short of what we are asked for, and aggregate is not charged for that.
+    """
 
-    def on_grid(method, buckets):
-        size = bucket_size(threshold, s, buckets)
-        nodes = round(s["limit"] / size) + 1 if "limit" in s else buckets
-        grid = {"sev_discr_step": size, "n_sev_discr_nodes": nodes, "sev_discr_method": "massdispersal"}
-        return tail(aggr_loss_dist_method=method, n_aggr_dist_nodes=buckets * (4 if method == "fft" else 1), **grid)
+    def error_on(grid):
+        return error_of(aggregate.call("by_parts", case=case, **grid).answer, case)
 
-    if not tuned:  # its FFT has no default grid
-        return tail(aggr_loss_dist_method="mc", random_state=1)
-    try:
-        return on_grid("fft", BUCKETS)
-    except ValueError:  # it refuses its own result if rounding leaves a probability just below 0
-        return on_grid("recursion", BUCKETS // 4)
+    enough = max(RELATIVE_ERROR, SAME_ERROR * error_on(FULL_GRID))
+    return next(grid for grid in GRIDS if error_on(grid) <= enough)
 
 
-def by_openturns(case, tuned):
-    count, s = count_law(case["model"]["frequency"]), case["model"]["severity"]
-    most = int(count.isf(1e-9))
-    if most >= MAX_INPUTS:
-        return None, None
-
-    def total(normals):  # one input for the count, and one for each possible claim
-        tails = special.ndtr(-np.asarray(normals))
-        claims = np.minimum(frozen(s).isf(tails[:, 1:]), s.get("limit", math.inf))
-        counts = 1 + np.searchsorted(-count.sf(np.arange(1, most)), -tails[:, 0])
-        return np.sum(claims * (np.arange(most) < counts[:, None]), axis=1, keepdims=True)
-
-    ot.RandomGenerator.SetSeed(1)
-    loss = ot.CompositeRandomVector(
-        ot.PythonFunction(most + 1, 1, func_sample=total), ot.RandomVector(ot.Normal(most + 1))
+def heat(ours, releases, case, function, grid):
+    calls = [partial(side.call, function, case=case, **grid) for side in releases]
+    own, *theirs = in_turns([partial(ours.call, "estimate", request=request_of(case)), *calls], repeats=5)
+    [result] = own[0].answer
+    assert result["verdict"] == "reliable"
+    return Heat(
+        faster=min(times_faster(own, replies) for replies in theirs),
+        our_seconds=median_seconds(own),
+        their_seconds=[median_seconds(replies) for replies in theirs],
+        our_error=error_of(result, case),
+        their_errors=[error_of(replies[0].answer, case) for replies in theirs],
     )
-    sampling = ot.SubsetSampling(ot.ThresholdEvent(loss, ot.Greater(), case["measure"]["threshold"]))
-    # Blocks only let it call NumPy on many points at once: the default is 10,000 points a level either way.
-    sampling.setBlockSize(1000)
-    sampling.setMaximumOuterSampling(30 if tuned else 10)
-    sampling.run()
-    estimate, width = sampling.getResult().getProbabilityEstimate(), sampling.getResult().getConfidenceLength(0.95)
-    return estimate, (estimate - width / 2, estimate + width / 2)
 
 
-def cell(tool, case, tuned):
-    started = time.perf_counter()
-    try:
-        with warnings.catch_warnings(action="ignore"):  # theirs, about infinite moments
-            estimate, interval = tool(case, tuned)
-    except Exception as error:
-        return f"fails ({type(error).__name__})"
-    if estimate is None:
-        return "not run"
-    slack = case["value"] * case["value_error"]
-    mark = "" if interval is None else " ✓" if interval[0] - slack <= case["value"] <= interval[1] + slack else " ✗"
-    return f"{short(abs(estimate / case['value'] - 1), 1)}, {time.perf_counter() - started:.3f} s{mark}"
-
-
-def row(name, tuned):
-    cells = (cell(tool, CASES[name], tuned) for tool in (ours, by_aggregate, by_gemact, by_openturns))
-    return f"`{name}`", short(CASES[name]["value"], 1), *cells
+def heat_row(case, grid, found):
+    milliseconds = (f"{1000 * seconds:.1f}" for seconds in (found.our_seconds, *found.their_seconds))
+    errors = (short(error, 1) for error in (found.our_error, max(found.their_errors), case["value_error"]))
+    buckets = f"2^{grid['log2']} × {2 ** grid['padding']}"
+    return f"`{case['id']}`", f"{found.faster:.1f}", *milliseconds, buckets, *errors
 
 
 def race():
-    """The lattice at 1e-6 against tuned aggregate, timed in turns, each from the request to the number."""
-    rows = []
-    for name in NAMES:
-        case = CASES[name]
-        with warnings.catch_warnings(action="ignore"):
-            faster = ratio(partial(by_aggregate, case, True), partial(ours, case, True), 7)
-            errors = [abs(tool(case, True)[0] / case["value"] - 1) for tool in (ours, by_aggregate)]
-        rows.append((f"`{name}`", faster, *errors, case["value_error"]))
-    headings = ["Case", "Times faster", "Its error", "aggregate's", "The reference's own"]
-    cells = ((name, f"{faster:.1f}", *(short(error, 1) for error in errors)) for name, faster, *errors in rows)
-    table(f"The lattice against tuned aggregate {version('aggregate')}", headings, cells)
-    ratios = [row[1] for row in rows]
-    print(f"\nGeometric mean {statistics.geometric_mean(ratios):.1f}×, least {min(ratios):.1f}×")
+    """The lattice against the faster release of aggregate, case by case, each from the request to the number."""
+    cases = [CASES[name] for name in NAMES]
+    with on_one_core(), ExitStack() as stack:
+        ours = stack.enter_context(checkout())
+        releases = [stack.enter_context(peer("aggregate", release)) for release in RELEASES["aggregate"]]
+        grids = [cheapest_grid(releases[-1], case) for case in cases]
+        heats = {
+            way: [
+                heat(ours, releases, case, way.function, grid if way.on_cheapest_grid else FULL_GRID)
+                for case, grid in zip(cases, grids, strict=True)
+            ]
+            for way in WAYS
+        }
+    headings = ["Case", "Times faster", "Our ms", *(f"{side.name}, ms" for side in releases), "Its grid"]
+    headings += ["Our error", "aggregate's", "The reference's own"]
+    table("The lattice at 1e-6 against tuned aggregate", headings, map(heat_row, cases, grids, heats[TUNED]))
+    ratios = {way: [found.faster for found in heats[way]] for way in WAYS}
+    rows = ((way.title, f"{statistics.geometric_mean(each):.1f}×", f"{min(each):.1f}×") for way, each in ratios.items())
+    table("Times faster than the faster release", ["How aggregate is run", "Geometric mean", "Least"], rows)
+
+
+def cell(case, call):
+    """A tool's real error and CPU time, and whether its interval holds the true value."""
+    try:
+        answer, seconds = call()
+    except SideError as error:
+        return f"fails ({error.args[0]})"
+    if isinstance(answer, list):  # our results
+        [answer] = answer
+    if answer is None or answer["estimate"] is None:
+        return "not run"
+    mark = ""
+    if interval := answer.get("interval"):
+        slack = case["value"] * case["value_error"]
+        mark = " ✓" if interval[0] - slack <= case["value"] <= interval[1] + slack else " ✗"
+    return f"{short(error_of(answer, case), 1)}, {seconds:.3f} s{mark}"
+
+
+def accuracy_row(ours, peers, tuned, name):
+    case = CASES[name]
+    calls = [partial(ours.call, "estimate", request=request_of(case, tuned))]
+    for side in peers:
+        if tuned and side.name.startswith("aggregate"):
+            calls.append(partial(side.call, TUNED.function, case=case, **cheapest_grid(side, case)))
+        else:
+            calls.append(partial(side.call, "tuned" if tuned else "at_defaults", case=case))
+    return f"`{name}`", short(case["value"], 1), *(cell(case, call) for call in calls)
+
+
+def accuracy():
+    with on_one_core(), ExitStack() as stack:
+        ours = stack.enter_context(checkout())
+        peers = [stack.enter_context(peer(package, each)) for package in RELEASES for each in RELEASES[package]]
+        headings = ["Case", "True value", *(side.name for side in (ours, *peers))]
+        for title, tuned in (("Peers at their defaults", False), ("Peers tuned", True)):
+            row = partial(accuracy_row, ours, peers, tuned)
+            row(NAMES[0])  # so that no tool's first call is timed
+            table(title, headings, map(row, NAMES))
 
 
 def report():
-    logging.disable(logging.CRITICAL)
-    twiggy.emitters.clear()  # GEMAct's log
-    ot.Log.Show(ot.Log.NONE)
-    row(NAMES[0], tuned=True)  # so that no tool's first call is timed
     race()
-    headings = [
-        "Case",
-        "True value",
-        "bigjump",
-        *(f"{name} {version(name)}" for name in ("aggregate", "gemact", "openturns")),
-    ]
-    for title, tuned in (("Peers at their defaults", False), ("Peers tuned", True)):
-        table(title, headings, map(partial(row, tuned=tuned), NAMES))
+    accuracy()

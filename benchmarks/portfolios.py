@@ -1,14 +1,13 @@
 """Allocation against aggregate, copulas against plain simulation, and how the time grows with the lines."""
 
-import logging
-import warnings
+from contextlib import ExitStack
 from functools import partial
 
-import aggregate
 import numpy as np
 from scipy import special
 
 from benchmarks import afresh, ratio, seconds, short, table
+from benchmarks.sides import RELEASES, checkout, in_turns, on_one_core, peer, times_faster
 from tests.truth.cases import COPULAS, PORTFOLIOS
 from tests.truth.lattice import frozen
 from tests.truth.portfolios import copula_draws, simulate_lines
@@ -21,31 +20,39 @@ PROGRAMS = {
 YEARS = 1_000_000
 
 
-def by_aggregate(case, log2, span):
-    """The TVaR and the contributions, on a grid that reaches `span` times the TVaR."""
-    book, level = aggregate.build(f"port P {PROGRAMS[case['id']]}", update=False), case["measure"]["level"]
-    book.update(log2=log2, bs=span * case["value"] / 2**log2, normalize=False, padding=1)
-    at_var = book.density_df.loc[book.q(level)]
-    return np.array([book.tvar(level), at_var["exgta_A"], at_var["exgta_B"]])
+def allocation_row(ours, aggregate, case):
+    """aggregate gets the coarsest grid, of the best span, that is as near as we are; or else its best of 2^18 buckets.
 
+    A grid's span is its reach over the TVaR.
+    """
 
-def ours(case):
-    [result] = afresh(case["model"], [case["measure"]], method="lattice", relative_error=1e-5)
-    return np.array([result.estimate, *(line.contribution.estimate for line in result.lines)])
+    def error(tvar_and_contributions):
+        truth = [case["value"], *case["contributions"]]
+        return np.abs(np.subtract(tvar_and_contributions, truth)).max() / case["value"]
 
+    def by_aggregate(log2, span):
+        lines, level = PROGRAMS[case["id"]], case["measure"]["level"]
+        return aggregate.call("allocation", lines=lines, level=level, log2=log2, reach=span * case["value"])
 
-def against_aggregate(case):
-    """It gets the coarsest grid, of the best span, that is as near as we are; or else its best of 2^18 buckets."""
-
-    def error(found):
-        return np.abs(found - [case["value"], *case["contributions"]]).max() / case["value"]
-
+    request = {"model": case["model"], "measures": [case["measure"]], "method": "lattice", "relative_error": 1e-5}
+    by_lattice = partial(ours.call, "estimate", request=request)
+    [result] = by_lattice().answer
+    our_error = error([result["estimate"], *(line["contribution"]["estimate"] for line in result["lines"])])
     for log2 in (12, 14, 16, 18):
-        theirs, span = min((error(by_aggregate(case, log2, span)), span) for span in (8, 64, 512))
-        if theirs <= max(error(ours(case)), 1e-5):
+        their_error, span = min((error(by_aggregate(log2, span).answer), span) for span in (8, 64, 512))
+        if their_error <= max(our_error, 1e-5):
             break
-    faster = ratio(partial(by_aggregate, case, log2, span), partial(ours, case), 3)
-    return f"`{case['id']}`", short(error(ours(case)), 1), short(theirs, 1), f"2^{log2}", f"{faster:.0f}×"
+    faster = times_faster(*in_turns([by_lattice, partial(by_aggregate, log2, span)], repeats=3))
+    return f"`{case['id']}`", aggregate.name, short(our_error, 1), short(their_error, 1), f"2^{log2}", f"{faster:.0f}×"
+
+
+def against_aggregate():
+    cases = [case for case in PORTFOLIOS if case["id"] in PROGRAMS]
+    with on_one_core(), ExitStack() as stack:
+        ours = stack.enter_context(checkout())
+        releases = [stack.enter_context(peer("aggregate", release)) for release in RELEASES["aggregate"]]
+        rows = (allocation_row(ours, aggregate, case) for case in cases for aggregate in releases)
+        table("An allocated TVaR", ["Case", "Against", "Our error", "Its error", "Its buckets", "Faster"], rows)
 
 
 def plain_years(model):
@@ -89,10 +96,7 @@ def growth():
 
 
 def report():
-    logging.disable(logging.CRITICAL)
-    with warnings.catch_warnings(action="ignore"):  # theirs
-        rows = [against_aggregate(case) for case in PORTFOLIOS if case["id"] in PROGRAMS]
-    table("An allocated TVaR", ["Case", "Our error", "aggregate's", "Its buckets", "Faster"], rows)
+    against_aggregate()
     rare = [case for case in COPULAS if case["measure"]["kind"] == "tail_probability" and case["value"] < 1e-4]
     table("Copulas, to 1%", ["Case", "Value", "Our seconds", "NumPy's", "Faster"], map(against_numpy, rare))
     table("Time by lines", ["Measure", "100 over 10", "1,000 over 100", "Seconds at 1,000"], growth())

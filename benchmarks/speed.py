@@ -1,4 +1,4 @@
-"""Every speed figure in one run: the lattice, the kernels, time to a precision, the service, and the peers."""
+"""Every speed figure in one run: the lattice, the kernels, time to a precision, the service, the peers, a release."""
 
 import argparse
 import importlib
@@ -14,6 +14,7 @@ PARTS = [
     "sharing",
     "heavy_jobs",
     "peers",
+    "release",
     "treaties",
     "portfolios",
     "files",

@@ -1,15 +1,13 @@
 """Event loss tables against plain simulation, and a reinstatement premium against GEMAct."""
 
-import math
+import itertools
 from functools import partial
 
-import gemact
 import numpy as np
-import twiggy
 
 import bigjump
 from benchmarks import peak_megabytes, ratio, seconds, short, table
-from bigjump.schema.models.compound import recent_loss
+from benchmarks.sides import checkout, in_turns, on_one_core, peer, times_faster
 from tests.truth.cases import TERMS
 from tests.truth.treaties import event_table
 
@@ -23,11 +21,13 @@ def a_table(rows, spreads, rate):
     return events | {"rate": (np.array(events["rate"]) * rate / sum(events["rate"])).tolist(), "mean": means.tolist()}
 
 
-def ours(events, method="lattice"):
+def request_of(events, method="lattice"):
     measures = [{"kind": "var", "return_period": period} for period in PERIODS]
-    answer = bigjump.estimate(
-        {"model": events, "measures": measures, "relative_error": 1e-3, "method": method, "seed": 1}
-    )
+    return {"model": events, "measures": measures, "relative_error": 1e-3, "method": method, "seed": 1}
+
+
+def ours(events, method="lattice"):
+    answer = bigjump.estimate(request_of(events, method))
     assert all(result.verdict == "reliable" for result in answer.results)
     return np.array([result.estimate for result in answer.results])
 
@@ -47,20 +47,19 @@ def by_numpy(events):
     return np.quantile(np.concatenate(totals), 1 - 1 / np.array(PERIODS))
 
 
-def against_numpy():
-    for spreads in (True, False):
-        for rate in (1, 3, 10):
-            events = a_table(30_000, spreads, rate)
-            simulated = partial(by_numpy, events)
-            faster = [ratio(simulated, partial(ours, events, method), 3) for method in ("lattice", "auto")]
-            gap = np.abs(simulated() / ours(events) - 1).max()
-            yield (
-                "yes" if spreads else "no",
-                rate,
-                f"{seconds(partial(ours, events)):.2f}",
-                *(f"{x:.1f}×" for x in faster),
-                short(gap, 1),
-            )
+def numpy_row(spreads, rate):
+    events = a_table(30_000, spreads, rate)
+    simulated = partial(by_numpy, events)
+    gap = np.abs(simulated() / ours(events) - 1).max()
+    faster = [f"{ratio(simulated, partial(ours, events, method), 3):.1f}×" for method in ("lattice", "auto")]
+    return "yes" if spreads else "no", rate, f"{seconds(partial(ours, events)):.2f}", *faster, short(gap, 1)
+
+
+def against_numpy(tables):
+    """Each table is a pair: whether it has secondary uncertainty, and its events a year."""
+    headings = ["Secondary uncertainty", "Events a year", "Seconds", "`lattice` faster", "`auto` faster"]
+    title = "Ten return periods to 1e-3 on 30,000 events, against ten million simulated years"
+    table(title, [*headings, "NumPy differs by"], itertools.starmap(numpy_row, tables))
 
 
 def growth():
@@ -69,50 +68,35 @@ def growth():
         yield "yes" if spreads else "no", f"{ratio(large, small, 3):.1f}×", peak_megabytes(small), peak_megabytes(large)
 
 
-def by_gemact(nodes):
-    """The reference case's Pareto claims, with the layer's ends on the grid."""
-    layer = gemact.Layer(cover=100, deductible=100, aggr_deductible=100, n_reinst=2, reinst_percentage=1)
-    model = gemact.LossModel(
-        gemact.Severity("genpareto", {"c": 1 / 1.2, "scale": 100 / 1.2, "loc": 100}),
-        gemact.Frequency("poisson", {"mu": 0.5}),
-        gemact.PolicyStructure(layer),
-        aggr_loss_dist_method="fft",
-        sev_discr_method="massdispersal",
-        n_sev_discr_nodes=nodes,
-        n_aggr_dist_nodes=2 ** math.ceil(math.log2(16 * nodes)),
-    )
-    return float(np.squeeze(model.pure_premium_dist))
-
-
-def reinstatements():
-    """GEMAct gets the coarsest grid whose real error is within what we were asked for, and then within our own."""
+def reinstatements(bigjump_side, gemact):
+    """GEMAct gets the coarsest grid whose real error is within our own, and then within what we were asked for."""
     [case] = [case for case in TERMS if case["id"] == "paid-reinstatements"]
 
-    def lattice(error):
-        recent_loss.cache_clear()
-        request = {"model": case["model"], "measures": [case["measure"]], "method": "lattice", "relative_error": error}
-        return bigjump.estimate(request).results[0].estimate
+    def by_lattice(asked):
+        request = {"model": case["model"], "measures": [case["measure"]], "method": "lattice", "relative_error": asked}
+        return bigjump_side.call("estimate", request=request)
 
-    def times_faster(asked, error):
-        nodes = next(2**n for n in range(4, 20) if abs(by_gemact(2**n) / case["value"] - 1) <= error)
-        return f"{ratio(partial(by_gemact, nodes), partial(lattice, asked), 21):.1f}× ({nodes:,} nodes)"
+    def by_gemact(nodes):
+        return gemact.call("reinstatement_premium", nodes=nodes)
+
+    def faster(asked, error):
+        nodes = next(2**n for n in range(4, 20) if abs(by_gemact(2**n).answer / case["value"] - 1) <= error)
+        replies = in_turns([partial(by_lattice, asked), partial(by_gemact, nodes)], repeats=21)
+        return f"{times_faster(*replies):.1f}× ({nodes:,} nodes)"
 
     for asked in (1e-3, 1e-5, 1e-7):
-        error = max(abs(lattice(asked) / case["value"] - 1), 1e-9)
-        yield short(asked, 1), short(error, 1), times_faster(asked, error), times_faster(asked, asked)
+        error = max(abs(by_lattice(asked).answer[0]["estimate"] / case["value"] - 1), 1e-9)
+        yield short(asked, 1), short(error, 1), faster(asked, error), faster(asked, asked)
+
+
+def against_gemact():
+    headings = ["Error asked for", "Our error, at most", "Faster at that error", "Faster at the error asked for"]
+    title = "A premium with two reinstatements and an annual deductible"
+    with on_one_core(), checkout() as bigjump_side, peer("gemact") as gemact:
+        table(title, headings, reinstatements(bigjump_side, gemact))
 
 
 def report():
-    twiggy.emitters.clear()  # GEMAct's log
-    headings = [
-        "Secondary uncertainty",
-        "Events a year",
-        "Seconds",
-        "`lattice` faster",
-        "`auto` faster",
-        "NumPy differs by",
-    ]
-    table("Ten return periods to 1e-3 on 30,000 events, against ten million simulated years", headings, against_numpy())
+    against_numpy(itertools.product((True, False), (1, 3, 10)))
     table("200,000 events over 20,000", ["Secondary uncertainty", "Time", "Peak MB at 20,000", "At 200,000"], growth())
-    headings = ["Error asked for", "Our error, at most", "Faster at that error", "Faster at the error asked for"]
-    table("A premium with two reinstatements and an annual deductible", headings, reinstatements())
+    against_gemact()
