@@ -7,14 +7,14 @@ grows with the components, and not with the components times the panels.
 """
 
 import math
-from typing import NamedTuple
 
 import numpy as np
 from numpy.polynomial import chebyshev
 
-from bigjump.core.arrays import EPSILON, Flags, Floats
+from bigjump.core.arrays import EPSILON, Floats, Ints
 from bigjump.core.clock import pause_point
 from bigjump.distributions.bounded import beta_sf
+from bigjump.distributions.kernels.beta_lookup import BetaMixtureTable
 from bigjump.distributions.kernels.betas import (
     BetaComponents,
     ComponentsOnPanels,
@@ -24,16 +24,25 @@ from bigjump.distributions.kernels.betas import (
 )
 from bigjump.distributions.panels import NODES, TERMS, TO_CHEBYSHEV, TO_MEANS, TO_POWERS, matrix_product
 
-_ERROR_GOALS = 10.0 ** -np.arange(3, 12.5, 0.5)
+_REQUIRED_GOALS, _FURTHER_GOALS = np.split(10.0 ** -np.arange(3, 12.5, 0.5), [4])
 """Relative errors of the tail, which are met in turn, so that a table that runs out of panels is evenly accurate."""
+_MAX_PANELS = 1 << 16
+"""Until the last required goal, about 3e-5, is met, refinement may go on to this many panels."""
 _USUAL_PANELS = 1500
-"""Refinement stops at about this many panels, since each is a break that the engines must then work around."""
-_REQUIRED_GOAL, _MAX_PANELS = 1e-5, 1 << 16
-"""Until this goal is met, refinement may go on to this many panels."""
-_MAX_FIRST_PANELS = 32
-"""Every component is evaluated on each of the first panels, so they must be few."""
+"""Further goals stop at about this many panels, since each is a break that the engines must then work around."""
+_PANELS_AT_FIRST_TRY = _MAX_PANELS // 4
+"""Up to this many panels, the last required goal is aimed at directly, which takes half the passes of goals in turn."""
+_MAX_FIRST_PANELS, _FIRST_LOG_WIDTH = 32, 2
+"""Above the least mean. Every component is evaluated on each first panel, and most would not fit a wider one."""
+_LOGS_BELOW_LEAST_MEAN = np.array([30.0, 14, 6, 2])
+"""The first edges below the least mean, as ln(least mean / edge). Below the first, a loss is as good as 0.
+
+Down there the densities are nearly powers of the amount, and the steep ones vanish, so the panels can be ever wider.
+"""
 _FEW_EXPOSURES = 64
 """Up to this many different exposures are all made edges from the start, since the density is not smooth at them."""
+_LEAST_EXACT_MASS = 1e-250
+"""Near the smallest floats, factors inside SciPy's incomplete beta underflow, and it loses its digits."""
 
 _TO_LAST_COEFFICIENTS = np.ascontiguousarray(TO_CHEBYSHEV.T[-2:])
 """Shape (2, TERMS): from values at the nodes to the last two Chebyshev coefficients."""
@@ -41,23 +50,10 @@ _TO_LEFT_HALF, _TO_RIGHT_HALF = (
     matrix_product(TO_CHEBYSHEV, chebyshev.chebvander((NODES + side) / 2, TERMS - 1).T) for side in (-1, 1)
 )
 """From a polynomial's values at a panel's nodes to its values at the nodes of half of the panel."""
-_MEAN_WEIGHTS = matrix_product(TO_CHEBYSHEV, np.array([[0 if k % 2 else 1 / (1 - k * k)] for k in range(TERMS)]))
-"""Shape (TERMS, 1): the Clenshaw-Curtis weights, scaled to add up to 1."""
-
-
-class BetaMixtureTable(NamedTuple):
-    """A mixture's survival function, as its value at the edges of some panels and a polynomial density on each."""
-
-    edges: Floats
-    """Shape (panels + 1,), from just above 0 to the greatest exposure."""
-    tails: Floats
-    """Shape (panels + 1,): P(Y > edge)."""
-    mean_densities: Floats
-    """Shape (panels, TERMS): the mean density of ln Y from u to the panel's end, as coefficients of the powers of u."""
-    tail_errors: Floats
-    """Shape (panels + 1,): the error in `tails`. It also holds within the panel after each edge."""
-    interior_errors: Floats
-    """Shape (panels,): the further error strictly inside each panel."""
+_CHEBYSHEV_TO_MEANS = matrix_product(TO_POWERS, TO_MEANS)
+"""From a polynomial's Chebyshev coefficients to those of the powers of u in its mean over [u, 1]."""
+_MEAN_WEIGHTS = matrix_product(TO_CHEBYSHEV, np.array([[0 if k % 2 else 1 / (1 - k * k)] for k in range(TERMS)]))[:, 0]
+"""Shape (TERMS,): the Clenshaw-Curtis weights, scaled to add up to 1."""
 
 
 def _sums_from_the_right(terms: Floats) -> Floats:
@@ -67,18 +63,31 @@ def _sums_from_the_right(terms: Floats) -> Floats:
 
 def _panel_means(node_values: Floats) -> Floats:
     """The mean over each panel of a function given at its nodes, by Clenshaw-Curtis quadrature."""
-    return matrix_product(node_values, _MEAN_WEIGHTS)[:, 0]
+    return np.asarray(np.einsum("pk,k->p", node_values, _MEAN_WEIGHTS))
+
+
+def _no_densities(panels: int) -> DensitySums:
+    return DensitySums(np.zeros((panels, TERMS)), np.zeros(panels))
+
+
+def _on_halves(sums: DensitySums) -> DensitySums:
+    """The same polynomials on the halves of their panels, with each left half just before its right half."""
+    halves = _no_densities(2 * len(sums.errors))
+    halves.values[0::2] = matrix_product(sums.values, _TO_LEFT_HALF)
+    halves.values[1::2] = matrix_product(sums.values, _TO_RIGHT_HALF)
+    # A panel's error counts for every tail to its left, so the right half carries it for both. Rounding the middle adds
+    # a little.
+    halves.errors[1::2] = sums.errors + 2 * EPSILON * np.ptp(sums.values, axis=1)
+    return halves
 
 
 def _first_edges(betas: BetaComponents) -> Floats:
-    """A table's first edges: a coarse geometric grid up to the greatest exposure, and all the exposures if few.
-
-    The grid starts at 1e-13 of the least mean, below which a loss is as good as 0. Its steps are about 4 in ln x.
-    """
+    """A table's first edges: a coarse geometric grid up to the greatest exposure, and all the exposures if few."""
     exposures = np.unique(betas.exposures)
-    least, greatest = 1e-13 * betas.means.min(), exposures[-1]
-    panels = min(math.ceil(math.log(greatest / least) / 4), _MAX_FIRST_PANELS)
-    grid = np.geomspace(least, greatest, panels + 1)[:-1]
+    least_mean, greatest = betas.means.min(), exposures[-1]
+    low_edges = least_mean * np.exp(-_LOGS_BELOW_LEAST_MEAN)
+    panels = min(math.ceil(math.log(greatest / low_edges[-1]) / _FIRST_LOG_WIDTH), _MAX_FIRST_PANELS)
+    grid = np.append(low_edges, np.geomspace(low_edges[-1], greatest, panels + 1)[1:-1])
     return np.union1d(grid, exposures if len(exposures) <= _FEW_EXPOSURES else [greatest])
 
 
@@ -114,94 +123,95 @@ class _MixtureDensity:
         self._tolerance = min(max(1e-16 * components**2, 1e-12), 1e-8)
         self._edges = _first_edges(betas)
         panels = len(self._edges) - 1
-        self._resolved = DensitySums(np.zeros((panels, TERMS)), np.zeros(panels))
-        self._unresolved = DensitySums(np.zeros((panels, TERMS)), np.zeros(panels))
+        self._resolved, self._unresolved = _no_densities(panels), _no_densities(panels)
+        self._resolved_masses = np.zeros(panels)
+        """Shape (panels,): the integral of the resolved sum over each panel."""
         every_pair = ComponentsOnPanels(*np.indices((panels, components)).reshape(2, -1))
-        self._unresolved_pairs = self._add(every_pair)
+        self._unresolved_pairs = self._fill(np.arange(panels), _no_densities(panels), every_pair)
 
     def _log_widths(self) -> Floats:
         """Shape (panels,): ln(end / start)."""
         return np.log1p(np.diff(self._edges) / self._edges[:-1])
 
-    def _tail_lower_bounds(self) -> Floats:
-        """Shape (panels,): a lower bound on P(Y > each panel's end), against which errors are judged.
+    def _tail_lower_bounds(self, panels: Ints) -> Floats:
+        """A lower bound on P(Y > the end of each of some panels), against which errors are judged.
 
         It is the probability of the components that are resolved so far, or Cantelli's bound if that is greater.
         """
-        resolved_masses = _panel_means(self._resolved.values) * self._log_widths()
-        return np.maximum(_sums_from_the_right(resolved_masses)[1:], self._cantelli_bound.at(self._edges[1:]))
+        resolved_tails = _sums_from_the_right(self._resolved_masses)[panels + 1]
+        return np.maximum(resolved_tails, self._cantelli_bound.at(self._edges[panels + 1]))
 
-    def _add(self, pairs: ComponentsOnPanels) -> ComponentsOnPanels:
-        """Add each pair's component to its panel's resolved or unresolved sum, and return the unresolved pairs."""
+    def _fill(self, panels: Ints, resolved: DensitySums, pairs: ComponentsOnPanels) -> ComponentsOnPanels:
+        """Set both sums on some new panels, from the resolved sum that they inherit and the components in `pairs`.
+
+        `resolved` and `pairs` number the new panels from 0, and `panels` has their indices among all the panels. The
+        pairs that stay unresolved are returned, with the latter indices.
+        """
         pause_point()
-        reaches_panel = self._betas.exposures[pairs.components] > self._edges[pairs.panels]
-        pairs = ComponentsOnPanels(pairs.panels[reaches_panel], pairs.components[reaches_panel])
-
-        log_offsets = self._log_widths()[:, None] * ((1 + NODES) / 2)
-        offsets = self._edges[:-1, None] * np.expm1(log_offsets)
-        offsets[:, -1] = np.diff(self._edges)  # so that the last node is exactly the panel's end
+        starts, ends = self._edges[panels], self._edges[panels + 1]
+        log_widths = np.log1p((ends - starts) / starts)
+        log_offsets = log_widths[:, None] * ((1 + NODES) / 2)
+        offsets = starts[:, None] * np.expm1(log_offsets)
+        offsets[:, -1] = ends - starts  # so that the last node is exactly the panel's end
+        self._resolved_masses[panels] = _panel_means(resolved.values) * log_widths  # as inherited, for the bounds
         tolerance_per_component = self._tolerance / len(self._betas.weights)
-        negligible_errors = self._tail_lower_bounds() * tolerance_per_component + 1e-310
+        negligible_errors = self._tail_lower_bounds(panels) * tolerance_per_component + 1e-310
 
-        is_unresolved = np.empty(len(pairs.panels), dtype=bool)
+        unresolved, is_unresolved = _no_densities(len(panels)), np.empty(len(pairs.panels), dtype=bool)
         add_densities(
             self._betas,
-            LogPanels(self._edges, offsets, log_offsets, negligible_errors),
+            LogPanels(starts, ends, offsets, log_offsets, negligible_errors),
             pairs,
             _TO_LAST_COEFFICIENTS,
             self._tolerance,
-            self._resolved,
-            self._unresolved,
+            resolved,
+            unresolved,
             is_unresolved,
             np.empty(TERMS),
         )
-        return ComponentsOnPanels(pairs.panels[is_unresolved], pairs.components[is_unresolved])
+        self._resolved.values[panels], self._resolved.errors[panels] = resolved
+        self._unresolved.values[panels], self._unresolved.errors[panels] = unresolved
+        self._resolved_masses[panels] = _panel_means(resolved.values) * log_widths
+        left_over = np.flatnonzero(is_unresolved)
+        return ComponentsOnPanels(panels[pairs.panels[left_over]], pairs.components[left_over])
 
-    def _halve(self, is_halved: Flags) -> None:
+    def _halve(self, halved: Ints) -> None:
         """Halve some panels in ln x. The halves inherit the resolved sum, and unresolved components are added anew."""
-        middles = (self._edges[:-1] * np.exp(self._log_widths() / 2))[is_halved]
-        self._edges = np.insert(self._edges, np.flatnonzero(is_halved) + 1, middles)
-        parts = np.where(is_halved, 2, 1)
-        new_indices = np.cumsum(parts) - parts  # of each old panel, or of its left half
-        left_halves = new_indices[is_halved]
-        right_halves = left_halves + 1
-
-        parent_values = self._resolved.values[is_halved]
-        self._resolved = DensitySums(self._resolved.values.repeat(parts, axis=0), self._resolved.errors.repeat(parts))
-        self._resolved.values[left_halves] = matrix_product(parent_values, _TO_LEFT_HALF)
-        self._resolved.values[right_halves] = matrix_product(parent_values, _TO_RIGHT_HALF)
-        # A panel's error counts for every tail to its left, so the right half carries it for both. Rounding the middle
-        # adds a little.
-        self._resolved.errors[left_halves] = 0
-        self._resolved.errors[right_halves] += 2 * EPSILON * np.ptp(parent_values, axis=1)
-
-        values, errors = self._unresolved
-        values[is_halved] = 0
-        errors[is_halved] = 0
-        self._unresolved = DensitySums(values.repeat(parts, axis=0), errors.repeat(parts))
+        inherited = _on_halves(DensitySums(self._resolved.values[halved], self._resolved.errors[halved]))
+        middles = self._edges[halved] * np.exp(self._log_widths()[halved] / 2)
+        parts = np.ones(len(self._edges) - 1, dtype=np.int64)
+        parts[halved] = 2
+        self._edges = np.insert(self._edges, halved + 1, middles)
+        self._resolved = DensitySums(*(field.repeat(parts, axis=0) for field in self._resolved))
+        self._unresolved = DensitySums(*(field.repeat(parts, axis=0) for field in self._unresolved))
+        self._resolved_masses = self._resolved_masses.repeat(parts)
+        halved_before = np.cumsum(parts - 1) - (parts - 1)  # for each old panel, how far its index moves up
+        left_halves = halved + halved_before[halved]
 
         old_panels, components = self._unresolved_pairs
-        panels, is_redone = new_indices[old_panels], is_halved[old_panels]
+        is_redone = parts[old_panels] == 2
+        on_left_halves = 2 * halved_before[old_panels[is_redone]]
         on_both_halves = ComponentsOnPanels(
-            np.concatenate([panels[is_redone], panels[is_redone] + 1]), np.tile(components[is_redone], 2)
+            np.concatenate([on_left_halves, on_left_halves + 1]), np.tile(components[is_redone], 2)
         )
-        still_unresolved = self._add(on_both_halves)
+        halves = np.column_stack([left_halves, left_halves + 1]).ravel()
+        still_unresolved = self._fill(halves, inherited, on_both_halves)
+        kept_panels = old_panels[~is_redone]
         self._unresolved_pairs = ComponentsOnPanels(
-            np.concatenate([panels[~is_redone], still_unresolved.panels]),
+            np.concatenate([kept_panels + halved_before[kept_panels], still_unresolved.panels]),
             np.concatenate([components[~is_redone], still_unresolved.components]),
         )
 
-    def refine(self) -> None:
-        """Halve the panels whose unresolved error is large relative to the tail, for ever smaller goals."""
-        for goal in _ERROR_GOALS:
-            most_panels = _MAX_PANELS if goal >= _REQUIRED_GOAL else _USUAL_PANELS
-            while len(self._edges) < most_panels:
-                misses_goal = self._unresolved.errors > goal * self._tail_lower_bounds() + 1e-305
-                # Within a panel narrower than the goal, misplaced probability changes a loss by less than the goal.
-                is_halved = misses_goal & (self._log_widths() > goal)
-                if not is_halved.any():
-                    break
-                self._halve(is_halved)
+    def refine(self, goal: float, most_panels: int) -> None:
+        """Halve the panels whose unresolved error is over `goal` times the tail, until none is or there are enough."""
+        while len(self._edges) < most_panels:
+            errors = self._unresolved.errors
+            # Within a panel narrower than the goal, misplaced probability changes a loss by less than the goal.
+            candidates = np.flatnonzero((errors > 0) & (self._log_widths() > goal))
+            misses_goal = errors[candidates] > goal * self._tail_lower_bounds(candidates) + 1e-305
+            if not misses_goal.any():
+                break
+            self._halve(candidates[misses_goal])
 
     def _unresolved_masses(self) -> Floats:
         """Shape (panels,): the exact probability of each panel's unresolved components, by the incomplete beta."""
@@ -221,19 +231,24 @@ class _MixtureDensity:
         """Integrate the density into a table of the survival function.
 
         A constant is added to each panel's unresolved density so that it has its exact probability. The error of the
-        unresolved components then stays inside the panel, and does not reach the tails at the edges.
+        unresolved components then stays inside the panel, and does not reach the tails at the edges. A probability too
+        small to be found exactly is taken from the polynomial instead, and its error does reach the tails.
         """
         log_widths = self._log_widths()
-        unresolved_masses = self._unresolved_masses()
-        corrections = unresolved_masses / log_widths - _panel_means(self._unresolved.values)
+        exact_masses = self._unresolved_masses()
+        fitted_masses = _panel_means(self._unresolved.values) * log_widths
+        is_exact = exact_masses > _LEAST_EXACT_MASS
+        unresolved_masses = np.where(is_exact, exact_masses, np.clip(fitted_masses, 0, _LEAST_EXACT_MASS))
+        mass_errors = np.where(is_exact, 0, np.minimum(self._unresolved.errors, _LEAST_EXACT_MASS))
+        corrections = (unresolved_masses - fitted_masses) / log_widths
         densities = self._resolved.values + (self._unresolved.values + corrections[:, None])
-        density_powers = matrix_product(matrix_product(densities, TO_CHEBYSHEV), TO_POWERS)
-        masses = np.maximum(_panel_means(self._resolved.values) * log_widths + unresolved_masses, 0)
+        masses = np.maximum(self._resolved_masses + unresolved_masses, 0)
         return BetaMixtureTable(
             edges=self._edges,
+            log_widths=log_widths,
             tails=np.minimum(_sums_from_the_right(masses), 1),
-            mean_densities=matrix_product(density_powers, TO_MEANS),
-            tail_errors=_sums_from_the_right(self._resolved.errors),
+            mean_densities=matrix_product(matrix_product(densities, TO_CHEBYSHEV), _CHEBYSHEV_TO_MEANS),
+            tail_errors=_sums_from_the_right(self._resolved.errors + mass_errors),
             interior_errors=np.minimum(self._unresolved.errors, masses),
         )
 
@@ -241,5 +256,9 @@ class _MixtureDensity:
 def tabulate_mixture(betas: BetaComponents, deviations: Floats) -> BetaMixtureTable:
     """Tabulate the survival function of a mixture of scaled beta laws, which have these standard deviations."""
     density = _MixtureDensity(betas, deviations)
-    density.refine()
+    density.refine(_REQUIRED_GOALS[-1], _PANELS_AT_FIRST_TRY)
+    for goal in _REQUIRED_GOALS:
+        density.refine(goal, _MAX_PANELS)
+    for goal in _FURTHER_GOALS:
+        density.refine(goal, _USUAL_PANELS)
     return density.integrate()

@@ -1,16 +1,17 @@
 """The loss of a random event from an event loss table: a mixture of very many scaled beta laws."""
 
 import math
+from collections.abc import Callable
 from functools import cached_property
 
 import numpy as np
 from scipy import special
 
-from bigjump.core.arrays import Floats, Ints
-from bigjump.distributions.beta_table import BetaMixtureTable, tabulate_mixture
+from bigjump.core.arrays import Floats
+from bigjump.distributions.beta_table import tabulate_mixture
+from bigjump.distributions.kernels.beta_lookup import BetaMixtureTable, read_errors, read_tails
 from bigjump.distributions.kernels.betas import BetaComponents
 from bigjump.distributions.law import Law
-from bigjump.distributions.panels import evaluate_polynomial
 
 _STIRLING_SERIES_START = 40
 """Above this, four terms of Stirling's series give its remainder to a float's precision."""
@@ -21,11 +22,12 @@ def _stirling_remainder(x: Floats) -> Floats:
 
     For a large x that difference would lose its digits, so there it is summed from Stirling's series.
     """
-    large = np.maximum(x, _STIRLING_SERIES_START)
-    small = np.minimum(x, _STIRLING_SERIES_START)
-    by_series = (1 / 12 - (1 / 360 - (1 / 1260 - large**-2 / 1680) / large**2) / large**2) / large
-    by_difference = special.gammaln(small) - (small - 0.5) * np.log(small) + small - math.log(2 * math.pi) / 2
-    return np.asarray(np.where(x > _STIRLING_SERIES_START, by_series, by_difference))
+    is_small = x <= _STIRLING_SERIES_START
+    small, large = x[is_small], x[~is_small]
+    remainders = np.empty_like(x)
+    remainders[is_small] = special.gammaln(small) - (small - 0.5) * np.log(small) + small - math.log(2 * math.pi) / 2
+    remainders[~is_small] = (1 / 12 - (1 / 360 - (1 / 1260 - 1 / large**2 / 1680) / large**2) / large**2) / large
+    return remainders
 
 
 def _match_moments(weights: Floats, means: Floats, deviations: Floats, exposures: Floats) -> BetaComponents:
@@ -61,36 +63,19 @@ class BetaMixture(Law):
     def _table(self) -> BetaMixtureTable:
         return tabulate_mixture(self._components, self._deviations)
 
-    def _panel_indices(self, x: Floats) -> Ints:
-        """The index of the table's panel that holds each x, or of the nearest panel."""
-        edges = self._table.edges
-        return np.clip(edges.searchsorted(x, side="right"), 1, len(edges) - 1) - 1
+    def _read(self, reader: Callable[[BetaMixtureTable, Floats, Floats], None], x: Floats) -> Floats:
+        """What a kernel reads from the table at each x, in the shape of x."""
+        amounts = np.array(x, dtype=np.float64, order="C")
+        found = np.empty_like(amounts)
+        reader(self._table, amounts.reshape(-1), found.reshape(-1))
+        return found
 
     def _sf(self, x: Floats) -> Floats:
-        """P(Y > x): the tabulated tail at the end of x's panel, plus the density's integral from x to that end.
-
-        Between 0 and the table's first edge the tail is interpolated linearly.
-        """
-        table, panels = self._table, self._panel_indices(x)
-        first_edge = table.edges[0]
-        starts, ends = table.edges[panels], table.edges[panels + 1]
-        start_tails, end_tails = table.tails[panels], table.tails[panels + 1]
-
-        x_in_table = np.maximum(x, first_edge)
-        log_distances_to_end = np.log1p((ends - x_in_table) / x_in_table)
-        u = 1 - 2 * log_distances_to_end / np.log1p((ends - starts) / starts)
-        tails = end_tails + log_distances_to_end * evaluate_polynomial(table.mean_densities[panels], u)
-        tails = np.where(x == starts, start_tails, np.clip(tails, end_tails, start_tails))
-
-        tails_below_table = 1 - (1 - table.tails[0]) * (np.minimum(x, first_edge) / first_edge)
-        return np.where(x < first_edge, tails_below_table, tails)
+        return self._read(read_tails, x)
 
     def error_bound(self, x: Floats) -> Floats:
-        """How far the true P(Y > x) may be from the table's. Below the first edge that is all the probability there."""
-        table, panels = self._table, self._panel_indices(x)
-        within_panel = np.where(x > table.edges[panels], table.interior_errors[panels], 0)
-        errors = np.where(x < table.edges[0], 1 - table.tails[0], within_panel) + table.tail_errors[panels]
-        return np.where((x > 0) & (x < table.edges[-1]), errors, 0.0)
+        """How far the true P(Y > x) may be from the table's."""
+        return self._read(read_errors, x)
 
     def support(self) -> tuple[float, float]:
         return 0.0, self._greatest

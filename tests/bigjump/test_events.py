@@ -3,12 +3,14 @@
 import math
 from typing import NamedTuple
 
+import mpmath
 import numpy as np
 import pytest
 from scipy import special, stats
 
 import bigjump
 from bigjump.distributions.betas import BetaMixture
+from bigjump.distributions.kernels.logarithm import log_ratio
 from tests.bigjump.test_terms import results
 from tests.seeds import generator, seeds
 from tests.truth.cases import holds
@@ -65,6 +67,39 @@ def test_the_table_of_a_beta_mixture_is_within_its_error_bound_of_the_exact_sum(
     assert np.all(tabulated >= mixture.exact_sf(x, stretch=1 + 1e-13) - allowed)
     assert np.all(tabulated <= mixture.exact_sf(x, stretch=1 - 1e-13) + allowed)
     assert np.median(allowed / (tabulated + 1e-290)) < 1e-5
+
+
+def test_the_table_of_a_beta_keeps_its_digits_where_scipys_incomplete_beta_underflows():
+    mean, deviation, exposure = 702, 167, 32_700
+    law = BetaMixture(*np.array([[1.0], [mean], [deviation], [exposure]]))
+    shape_sum = mean * (exposure - mean) / deviation**2 - 1
+    shape1 = shape_sum * mean / exposure
+    for x in np.linspace(19_700, 20_100, 9):  # tails from about 1e-286 to 1e-296
+        truth = float(mpmath.betainc(shape_sum - shape1, shape1, 0, 1 - x / exposure, regularized=True))
+        assert abs(law.sf(x) - truth) <= law.error_bound(np.array(x)) + 1e-10 * truth < 1e-6 * truth
+
+
+def test_a_beta_mixture_is_read_alike_in_any_order_and_shape():
+    """Amounts in order are found from the panel before, and others by bisection. Each is compared with itself alone."""
+    rng = generator()
+    law = BetaMixture(*random_beta_mixture(rng, 7)[:4])
+    edges = law.breaks()[:: len(law.breaks()) // 30]
+    x = np.sort(np.concatenate([[0, edges[0] / 2, 2 * law.support()[1]], edges, np.nextafter(edges, 0), 1.01 * edges]))
+    order = rng.permutation(len(x)).reshape(3, -1).T
+    for read in (law.sf, law.error_bound):
+        alone = np.array([read(np.array(each)) for each in x])
+        assert np.array_equal(read(x), alone)
+        assert np.array_equal(read(x[order]), alone[order])
+
+
+def test_the_vectorised_logarithm_keeps_its_digits_near_1_and_far_from_it():
+    rng = generator()
+    denominators = 10 ** rng.uniform(-150, 150, 600)
+    log_ratios = np.concatenate([rng.uniform(-1, 1, 300), rng.choice([-1, 1], 300) * 10 ** rng.uniform(-15, 2.5, 300)])
+    for numerator, denominator in zip(denominators * np.exp(log_ratios), denominators, strict=True):
+        with mpmath.workdps(40):
+            truth = float(mpmath.log(mpmath.mpf(numerator) / denominator))
+        assert log_ratio(numerator, denominator, numerator - denominator) == pytest.approx(truth, rel=1e-15, abs=0)
 
 
 def test_rows_with_no_spread_or_too_much_keep_their_means_and_are_counted():

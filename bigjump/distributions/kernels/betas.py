@@ -6,6 +6,7 @@ from typing import NamedTuple
 from bigjump.core.arrays import Flags, Floats, Ints
 from bigjump.core.exponential import exp
 from bigjump.core.jit import inline, kernel
+from bigjump.distributions.kernels.logarithm import log_ratio
 
 _ERROR_MARGIN = 4.0
 """Multiplies the last two Chebyshev coefficients, to allow for all those that the polynomial leaves out."""
@@ -37,8 +38,10 @@ class BetaComponents(NamedTuple):
 class LogPanels(NamedTuple):
     """Panels of the loss, whose Chebyshev nodes are spaced in its logarithm."""
 
-    edges: Floats
-    """Shape (panels + 1,)."""
+    starts: Floats
+    """Shape (panels,)."""
+    ends: Floats
+    """Shape (panels,)."""
     offsets: Floats
     """Shape (panels, nodes): node - start. The nodes themselves would be rounded too coarsely next to an exposure."""
     log_offsets: Floats
@@ -64,12 +67,6 @@ class ComponentsOnPanels(NamedTuple):
 
 
 @inline
-def _log_ratio(numerator: float, denominator: float, difference: float) -> float:
-    """ln(numerator / denominator). `difference` is numerator - denominator, and keeps the digits of a ratio near 1."""
-    return math.log1p(difference / denominator) if numerator > denominator / 2 else math.log(numerator / denominator)
-
-
-@inline
 def _densities_at_nodes(betas: BetaComponents, component: int, panels: LogPanels, panel: int, out: Floats) -> None:
     """Write one beta component's weighted density of ln Y at a panel's nodes to `out`.
 
@@ -78,19 +75,16 @@ def _densities_at_nodes(betas: BetaComponents, component: int, panels: LogPanels
     """
     mean, exposure = betas.means[component], betas.exposures[component]
     shape1, shape2 = betas.shapes1[component], betas.shapes2[component]
-    start, offsets, log_offsets = panels.edges[panel], panels.offsets[panel], panels.log_offsets[panel]
+    start, offsets, log_offsets = panels.starts[panel], panels.offsets[panel], panels.log_offsets[panel]
     mean_to_exposure = exposure - mean
-    log_factor_at_start = betas.log_densities_at_mean[component] + shape1 * _log_ratio(start, mean, start - mean)
+    log_factor_at_start = betas.log_densities_at_mean[component] + shape1 * log_ratio(start, mean, start - mean)
     for node in range(len(out)):
         node_to_exposure = (exposure - start) - offsets[node]
-        out[node] = _LOG_OF_ZERO
-        if node_to_exposure > 0:
-            node_to_mean = (mean - start) - offsets[node]
-            log_falling_factor = (shape2 - 1) * _log_ratio(node_to_exposure, mean_to_exposure, node_to_mean)
-            out[node] = log_factor_at_start + shape1 * log_offsets[node] + log_falling_factor
-    # A loop of its own, which the compiler can vectorise.
-    for node in range(len(out)):
-        out[node] = exp(max(out[node], _LOG_OF_ZERO))
+        node_to_mean = (mean - start) - offsets[node]
+        log_falling_factor = (shape2 - 1) * log_ratio(node_to_exposure, mean_to_exposure, node_to_mean)
+        log_density = log_factor_at_start + shape1 * log_offsets[node] + log_falling_factor
+        # Choosing last, and not branching first, lets the compiler vectorise the loop.
+        out[node] = exp(max(log_density, _LOG_OF_ZERO) if node_to_exposure > 0 else _LOG_OF_ZERO)
 
 
 @inline
@@ -151,9 +145,12 @@ def add_densities(
     """
     for pair in range(len(pairs.panels)):
         panel, component = pairs.panels[pair], pairs.components[pair]
-        log_width = panels.log_offsets[panel, -1]
+        start, end, log_width = panels.starts[panel], panels.ends[panel], panels.log_offsets[panel, -1]
+        if betas.exposures[component] <= start:
+            is_unresolved[pair] = False
+            continue
         negligible_error = panels.negligible_errors[panel]
-        hidden = _hidden_probability(betas, component, panels.edges[panel], panels.edges[panel + 1], log_width)
+        hidden = _hidden_probability(betas, component, start, end, log_width)
         if hidden:
             is_unresolved[pair] = hidden > negligible_error
             sums = unresolved if is_unresolved[pair] else resolved

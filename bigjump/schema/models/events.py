@@ -22,13 +22,18 @@ from bigjump.schema.models.base import Notice
 MAX_EVENTS = 200_000
 
 
+def _column(amounts: tuple[float, ...]) -> Floats:
+    """Quicker than `np.array`, which first reads every item to find the type and the shape."""
+    return np.fromiter(amounts, np.float64, len(amounts))
+
+
 class _Rows:
     """A table's rows, by the law that each one's loss has."""
 
     def __init__(self, events: "Events") -> None:
-        self.rates, self.means = np.array(events.rate), np.array(events.mean)
-        self.deviations = np.array(events.standard_deviation) if events.standard_deviation else 0 * self.means
-        self.exposures = np.array(events.exposure) if events.exposure else self.means
+        self.rates, self.means = _column(events.rate), _column(events.mean)
+        self.deviations = _column(events.standard_deviation) if events.standard_deviation else 0 * self.means
+        self.exposures = _column(events.exposure) if events.exposure else self.means
         greatest = np.sqrt(self.means) * np.sqrt(np.maximum(self.exposures - self.means, 0))
         spread = (self.deviations > 1e-7 * self.means) & (self.rates > 0)
         self.too_wide: Flags = spread & (self.deviations >= greatest * (1 - 1e-9))
@@ -41,10 +46,10 @@ class _Rows:
         total_losses = self.rates[wide] * (self.means[wide] / self.exposures[wide])
         values = np.concatenate([self.means[plain], self.exposures[wide], [0]])
         rates = np.concatenate([self.rates[plain], total_losses, [(self.rates[wide] - total_losses).sum()]])
-        parts: list[tuple[float, Law]] = [(math.fsum(rates), Listed(values, rates))] if rates.any() else []
+        parts: list[tuple[float, Law]] = [(float(rates.sum()), Listed(values, rates))] if rates.any() else []
         if betas.any():
             columns: list[Floats] = [each[betas] for each in (self.rates, self.means, self.deviations, self.exposures)]
-            parts.append((math.fsum(columns[0]), BetaMixture(*columns)))
+            parts.append((float(columns[0].sum()), BetaMixture(*columns)))
         return Mixed(parts) if len(parts) > 1 else parts[0][1] if parts else Listed([0])
 
 
