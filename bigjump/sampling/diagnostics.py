@@ -64,6 +64,11 @@ def long_run_variance(series: Floats) -> float:
     return max(2 * float(monotone_pair_sums.sum()) - variance, float(variance))
 
 
+def _weighted_mean(values: Floats, weights: Floats) -> float:
+    """The same as `np.average`, whose checks cost more than the sums when a trace pools a few chains many times."""
+    return float((values * weights).sum() / weights.sum())
+
+
 def _mean_and_variance(block_lengths: Ints, sums: Floats, squares: Floats) -> Half:
     """The length, mean and sample variance of a stretch of a series, from its blocks' sums and sums of squares."""
     length = int(block_lengths.sum())
@@ -120,9 +125,9 @@ def split_r_hat(halves: Sequence[Half]) -> float | None:
     if len(halves) < 2:
         return None
     lengths, means, variances = np.array([(half.length, half.mean, half.variance) for half in halves]).T
-    mean = np.average(means, weights=lengths)
-    within = np.average(variances, weights=lengths)
-    between = np.average((means - mean) ** 2, weights=lengths) * len(halves) / (len(halves) - 1)
+    mean = _weighted_mean(means, lengths)
+    within = _weighted_mean(variances, lengths)
+    between = _weighted_mean((means - mean) ** 2, lengths) * len(halves) / (len(halves) - 1)
     rounding_noise = 1e-12 * mean**2 + 1e-28  # what rounding leaves in the variance of a constant
     if within + between <= rounding_noise:
         return None
@@ -194,7 +199,7 @@ def _start_z_score(lengths: Floats, means: Floats, start_kinds: Floats, mean: fl
     if in_group.all() or not squared_error > 0:
         return 0.0
     group_share = lengths[in_group].sum() / lengths.sum()
-    group_mean = np.average(means[in_group], weights=lengths[in_group])
+    group_mean = _weighted_mean(means[in_group], lengths[in_group])
     # The variance of group_mean - mean is squared_error · (1 - group_share) / group_share.
     z_score: float = abs(group_mean - mean) * math.sqrt(group_share / (1 - group_share)) / math.sqrt(squared_error)
     return z_score
@@ -218,11 +223,11 @@ def pool_chains(chains: Sequence[Chain]) -> ChainMean:
         [(chain.sweeps, chain.mean, chain.variance, chain.long_run_variance, chain.start) for chain in chains]
     ).T
     sweeps = int(lengths.sum())
-    mean = float(np.average(means, weights=lengths))
+    mean = _weighted_mean(means, lengths)
     squares_between = float((lengths * (means - mean) ** 2).sum())
-    score_variance = float(np.average(variances, weights=lengths)) + squares_between / sweeps
+    score_variance = _weighted_mean(variances, lengths) + squares_between / sweeps
 
-    long_run_within = float(np.average(long_run_variances, weights=lengths))
+    long_run_within = _weighted_mean(long_run_variances, lengths)
     long_run_between = squares_between / max(len(chains) - 1, 1)
     squared_error = max(long_run_within, long_run_between) / sweeps
     # The bias that is left from the starts does not shrink with more chains, so it is added to the error.
