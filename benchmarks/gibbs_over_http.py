@@ -11,7 +11,7 @@ from benchmarks.kernels import DRAWS, FAMILIES
 from tests.stack import Service
 
 CLAIMS = 5
-BUDGETS = {"The paper's": (25, 100_000, 21), "Ten times that": (25, 1_000_000, 7), "Long": (25, 8_000_000, 3)}
+BUDGETS = {"The paper's": (25, 100_000, 9), "Ten times that": (25, 1_000_000, 5), "Thirty times": (25, 3_000_000, 3)}
 """Batches, the sweeps in each, and how many such jobs are timed."""
 _jobs_sent = itertools.count(1)
 

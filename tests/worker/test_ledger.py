@@ -254,3 +254,25 @@ def test_reading_listing_and_reconciling_take_as_many_commands_with_2_000_jobs_a
                 ledger.cancel("ann", job_id)
         counts.append(commands())
     assert counts[0] == counts[1]
+
+
+def test_storing_a_result_can_lease_the_next_item_and_leaves_the_rest_to_other_workers(ledger):
+    ledger.heartbeat("someone", 2, 60)
+    submit(ledger, "ann", REQUEST)
+    round_of_two = StoredReview(False, batches=batches_of(2, 1e6))
+    first = ledger.publish(ledger.claim(), 0, round_of_two, 0, claim_next=True).next_lease
+    assert (first.item, ledger.client.zcard("bigjump:leases"), ledger.missing_messages(busy=1)) == ("plan:0", 1, 1)
+    assert ledger.commit(first, "{}", 0, 600).next_lease is None
+    review = ledger.commit(ledger.claim(), "{}", 0, 600, claim_next=True).next_lease
+    assert ledger.publish(review, 2, StoredReview(True), 0, claim_next=True) == (True, None)
+    assert ledger.client.zcard("bigjump:leases") == 0
+
+
+def test_a_turn_that_runs_out_of_time_leaves_no_item_leased(ledger, monkeypatch):
+    monkeypatch.setattr("bigjump_worker.turn.TURN_SECONDS", 0.01)
+    _, job_id, _ = submit(ledger, "ann", CHECKED)
+    worker = Worker(ledger)
+    while ledger.counters()["waiting"]:
+        worker.take_turn()
+        assert ledger.client.zcard("bigjump:leases") == 0
+    assert ledger.read("ann", job_id)["status"] == "succeeded"

@@ -49,7 +49,7 @@ class Workshop:
         elif not job["is_planned"]:
             self.ledger.publish(lease, 0, StoredReview(False, batches=batches_of(job["batches"], 1e6)), 0)
             job["is_planned"] = True
-        elif self.ledger.publish(lease, 0, StoredReview(self.done[lease.job_id] == job["batches"]), 0):
+        elif self.ledger.publish(lease, 0, StoredReview(self.done[lease.job_id] == job["batches"]), 0).ended_job:
             del self.jobs[lease.job_id]
         return lease.job_id
 

@@ -62,7 +62,7 @@ def make_celery(ledger: Ledger) -> Any:
     return app
 
 
-def wake_workers(app: Any, ledger: Ledger, awake: int = 0) -> None:
-    """Send a message for each worker process that has work waiting, less those known to be awake."""
-    for _ in range(ledger.missing_messages() - awake):
+def wake_workers(app: Any, ledger: Ledger, busy: int = 0) -> None:
+    """Send a message for each worker process that has work waiting, less those known to be busy."""
+    for _ in range(ledger.missing_messages(busy)):
         app.send_task(TASK)

@@ -168,6 +168,12 @@ end
 
 function operations.claim(...) return claim(next_job, ...) end
 
+-- Do another operation, and then lease the next item. Every call that writes waits for the disk, and this waits once.
+function operations.then_claim(lease_seconds, version, work_a_second, operation, ...)
+  local outcome = operations[operation](...)
+  return {outcome, claim(next_job, lease_seconds, version, work_a_second) or {}}
+end
+
 function operations.claim_of_small_job(lease_seconds, version, work_a_second, besides)
   return claim(function() return next_small_job(besides) end, lease_seconds, version, work_a_second)
 end
@@ -280,10 +286,10 @@ function operations.ask_for_exhibits(id, owner, title)
   return {'started'}
 end
 
-function operations.missing_messages(queue)
+function operations.missing_messages(queue, busy)
   -- The counter alone could be too low in a store that has been mended by hand.
   local waiting = math.max(call('HGET', key('counters'), 'waiting') or 0, call('ZCARD', key('owners')))
-  return math.min(waiting, math.max(operations.live_processes(), 1)) - call('LLEN', queue)
+  return math.min(waiting, math.max(operations.live_processes(), 1) - busy) - call('LLEN', queue)
 end
 
 -- How many jobs have been removed, if the store's file may hold some of them and it is time to rewrite it.

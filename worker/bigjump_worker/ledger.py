@@ -67,6 +67,14 @@ class StoredReview:
     """Like the followers, each is a task's id and its title."""
 
 
+class Receipt(NamedTuple):
+    """What came of storing an item's result."""
+
+    ended_job: bool
+    next_lease: Lease | None
+    """The next item, if one was asked for and one was waiting."""
+
+
 class ExhibitsState(NamedTuple):
     outcome: Literal["ready", "started", "running", "unavailable"]
     exhibits: str | None = None
@@ -74,6 +82,14 @@ class ExhibitsState(NamedTuple):
 
 def _keys_of(owner: str) -> list[str]:
     return [f"ready:{owner}", f"jobs:{owner}", *(f"jobs:{owner}:{status}" for status in get_args(Status))]
+
+
+def _keys_of_job(job_id: str) -> list[str]:
+    return [f"{kind}:{job_id}" for kind in ("job", "work", "items")]
+
+
+def _lease(claimed: Sequence[str] | None) -> Lease | None:
+    return Lease(claimed[0], claimed[1], claimed[2] or None) if claimed else None
 
 
 def _record(job_id: str, names_and_values: Sequence[str]) -> dict[str, str]:
@@ -91,9 +107,7 @@ class Ledger:
         return self._script([f"bigjump:{name}" for name in (*_SHARED_KEYS, *keys)], [operation, *arguments])
 
     def _on_job(self, operation: str, job_id: str, *arguments: str | float, keys: Sequence[str] = ()) -> Any:
-        return self._do(
-            operation, job_id, *arguments, keys=[*keys, *(f"{kind}:{job_id}" for kind in ("job", "work", "items"))]
-        )
+        return self._do(operation, job_id, *arguments, keys=[*keys, *_keys_of_job(job_id)])
 
     def check_store(self) -> None:
         check_store(self.client, lambda: self._do("probe"))
@@ -174,17 +188,25 @@ class Ledger:
 
     # For workers. Each call is safe to repeat, and safe after the job has ended or gone.
 
-    def _claim(self, operation: str, *arguments: str) -> Lease | None:
-        claimed = self._do(operation, self.settings.lease_seconds, __version__, _CLAIMS_A_SECOND, *arguments)
-        return Lease(claimed[0], claimed[1], claimed[2] or None) if claimed else None
+    def _claiming(self, operation: str, *arguments: str | float, keys: Sequence[str] = ()) -> Any:
+        return self._do(operation, self.settings.lease_seconds, __version__, _CLAIMS_A_SECOND, *arguments, keys=keys)
+
+    def _store_result(self, operation: str, lease: Lease, *arguments: str | float, claim_next: bool) -> Receipt:
+        """End an item. With `claim_next`, the same call leases the next item, which saves a wait for the disk."""
+        arguments, keys = (lease.job_id, lease.item, *arguments), _keys_of_job(lease.job_id)
+        if claim_next:
+            outcome, claimed = self._claiming("then_claim", operation, *arguments, keys=keys)
+        else:
+            outcome, claimed = self._do(operation, *arguments, keys=keys), None
+        return Receipt(ended_job=outcome == "succeeded", next_lease=_lease(claimed))
 
     def claim(self) -> Lease | None:
         """Lease the next item of the job whose turn it is."""
-        return self._claim("claim")
+        return _lease(self._claiming("claim"))
 
     def claim_of_small_job(self, besides: str) -> Lease | None:
         """Lease the next item of a job that has had under a second of work, other than the job with this id."""
-        return self._claim("claim_of_small_job", besides)
+        return _lease(self._claiming("claim_of_small_job", besides))
 
     def put_back(self, lease: Lease) -> None:
         """Give up an item that is too long to interrupt another. It waits its turn, and no attempt is counted."""
@@ -213,14 +235,17 @@ class Ledger:
         """How many batches the item's task has ordered."""
         return int(self._fields("work", lease.job_id, [f"planned:{lease.task}"])[0] or 0)
 
-    def commit(self, lease: Lease, summary: str, cpu_seconds: float, budget_seconds: float) -> bool:
-        """Store a batch's summary, and return whether it counted. The task is reviewed once its budget is spent."""
-        return bool(self._on_job("commit", lease.job_id, lease.item, summary, cpu_seconds, budget_seconds))
+    def commit(
+        self, lease: Lease, summary: str, cpu_seconds: float, budget_seconds: float, *, claim_next: bool = False
+    ) -> Receipt:
+        """Store a batch's summary. The task is reviewed once its budget is spent."""
+        return self._store_result("commit", lease, summary, cpu_seconds, budget_seconds, claim_next=claim_next)
 
-    def publish(self, lease: Lease, seen: int, review: StoredReview, cpu_seconds: float) -> bool:
-        """Store the review of a task's first `seen` batches. Returns whether that ended the job."""
-        outcome = self._on_job("publish", lease.job_id, lease.item, seen, cpu_seconds, json.dumps(vars(review)))
-        return bool(outcome == "succeeded")
+    def publish(
+        self, lease: Lease, seen: int, review: StoredReview, cpu_seconds: float, *, claim_next: bool = False
+    ) -> Receipt:
+        """Store the review of a task's first `seen` batches."""
+        return self._store_result("publish", lease, seen, cpu_seconds, json.dumps(vars(review)), claim_next=claim_next)
 
     def release(self, lease: Lease, reason: str) -> str:
         """Give up an item that went wrong. It is `retried`, or its job has `failed`, or it was no longer needed."""
@@ -244,6 +269,6 @@ class Ledger:
     def live_processes(self) -> int:
         return int(self._do("live_processes"))
 
-    def missing_messages(self) -> int:
-        """How many more messages it takes to keep every worker process busy."""
-        return max(int(self._do("missing_messages", QUEUE)), 0)
+    def missing_messages(self, busy: int = 0) -> int:
+        """How many more messages it takes to keep every worker process busy, if this many are known to be busy."""
+        return max(int(self._do("missing_messages", QUEUE, busy)), 0)

@@ -114,7 +114,7 @@ def run_worker(settings: Settings) -> int:
     ledger.check_store()
     app = make_celery(ledger)
 
-    process = Worker(ledger, wake_others=lambda: wake_workers(app, ledger, awake=1))  # each fork gets its own copy
+    process = Worker(ledger, wake_others=lambda: wake_workers(app, ledger, busy=1))  # each fork gets its own copy
 
     def turn() -> None:
         try:

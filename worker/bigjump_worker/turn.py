@@ -1,6 +1,7 @@
 """What a worker process does with a message: lease items from the ledger, work on them, and store what they give."""
 
 import logging
+import math
 import threading
 import time
 from collections.abc import Callable, Iterator
@@ -66,6 +67,13 @@ class Worker:
         self._ledger, self._wake_others, self._jobs = ledger, wake_others, OpenJobs(ledger)
         self._held: list[Lease] = []
         """The item that is running, after the one that is paused for it, if any."""
+        self._turn_ends = -math.inf
+        self._next: Lease | None = None
+        """The item that was leased as the last one's result was stored, and has not been started."""
+
+    def _can_go_on(self) -> bool:
+        """Whether another item may follow the running one: the turn has time left, and no item is paused."""
+        return len(self._held) == 1 and time.monotonic() < self._turn_ends
 
     def _summaries(self, job: PlannedJob, lease: Lease, indices: range) -> list[Summary]:
         stored = self._ledger.summaries(lease, indices)
@@ -75,7 +83,10 @@ class Worker:
         planned = self._ledger.planned(lease)
         summaries = self._summaries(job, lease, range(planned))
         review = job.review(lease.task, summaries, planned)
-        if self._ledger.publish(lease, len(summaries), _as_stored(job, review), seconds()):
+        stored = _as_stored(job, review)
+        receipt = self._ledger.publish(lease, len(summaries), stored, seconds(), claim_next=self._can_go_on())
+        self._next = receipt.next_lease
+        if receipt.ended_job:
             _log.info("Job ended", extra={"job_id": lease.job_id, "status": "succeeded"})
             self._jobs.forget(lease.job_id)
         if len(review.batches) + len(review.followers) + len(review.waits_for) > 1:
@@ -89,7 +100,8 @@ class Worker:
                 raise _NoLongerNeededError
             [basis] = found
         summary = job.run(lease.task, batch, basis).model_dump_json(exclude_defaults=True)
-        self._ledger.commit(lease, summary, seconds(), task.seconds_left())
+        receipt = self._ledger.commit(lease, summary, seconds(), task.seconds_left(), claim_next=self._can_go_on())
+        self._next = receipt.next_lease
 
     def work_on(self, lease: Lease) -> None:
         """Do one item, and store what it gives. All of its time is charged to its job, reading the request too."""
@@ -150,8 +162,15 @@ class Worker:
         finally:
             over.set()
 
+    def _next_item(self) -> Lease | None:
+        """The item that is already leased, or else a new one if the turn has time left."""
+        lease, self._next = self._next, None
+        if lease is None and time.monotonic() < self._turn_ends:
+            return self._ledger.claim()
+        return lease
+
     def take_turn(self) -> None:
-        deadline = time.monotonic() + TURN_SECONDS
+        self._turn_ends = time.monotonic() + TURN_SECONDS
         with self._leases_kept_alive():
-            while time.monotonic() < deadline and (lease := self._ledger.claim()):
+            while lease := self._next_item():
                 self._attempt(lease, partial(self._pause, lease), SECONDS_BETWEEN_PAUSES)
