@@ -11,6 +11,7 @@ PARTS = [
     "kernels",
     "asmussen_kroese",
     "serving",
+    "gibbs_over_http",
     "sharing",
     "heavy_jobs",
     "peers",
