@@ -9,23 +9,20 @@ from functools import cached_property
 import numpy as np
 
 from bigjump.core.arrays import TINY, Floats
+from bigjump.distributions.kernels.survival_fit import take_powers
 from bigjump.distributions.law import Law
 from bigjump.distributions.panels import TERMS, TO_MEANS, TO_POWERS, evaluate_polynomial, matrix_product
 from bigjump.distributions.survival_fit import PROBES, fit_survival
 
 _SMALLEST_FULL_TAIL = 1e-290
 """A tail probability above this is far enough from underflow to have all its digits."""
-_FAILED_FIT = 1e-3
-"""A panel's relative error above this means that no polynomial fits, as on a sliver that holds a jump."""
 _LAW_ERROR_MARGIN = 1.25
 """Counts a tabulated law's own error once, and the quarter of it that the fit leaves out of its estimates."""
 
-_FALLING_LINE = np.pad([1, -1], (0, TERMS - 2))
-"""The coefficients of 1 - u."""
 _GAUSS_NODES, _GAUSS_WEIGHTS = np.polynomial.legendre.leggauss(TERMS // 2 + 1)
 """A Gauss-Legendre rule that is exact for a panel's polynomial times a straight line."""
-_AT_QUARTERS = np.vander([-1, -0.5, 0, 0.5], TERMS, increasing=True).T.astype(np.float64)
-"""From a polynomial's coefficients to its values at the start of each quarter of its panel."""
+_AT_START = np.vander([-1.0], TERMS, increasing=True).T.astype(np.float64)
+"""From a polynomial's coefficients to its value at the start of its panel."""
 
 
 def quantile_upper_bound(law: Law, tail: float) -> float:
@@ -60,31 +57,26 @@ class PiecewiseSurvival:
         self.widths = panels.ends - panels.starts
         self.highs, self.lows = panels.highs, panels.lows
 
-        self.rows = np.where(panels.is_curved, panels.is_curved.cumsum(dtype=np.int64), 0)
+        self.rows = np.zeros(len(self.widths), dtype=np.int64)
         """Shape (panels,): each panel's row of `powers`. Flat panels share row 0, since there may be millions."""
         self.powers = np.zeros((len(panels.series) + 1, TERMS))
         """Shape (curved panels + 1, TERMS): the coefficients of 1, u, u² and so on. Row 0 is all zeros."""
-        self.powers[1:] = matrix_product(panels.series, TO_POWERS)
-        has_failed = panels.is_curved & (panels.errors > _FAILED_FIT)
-        if has_failed.any():
-            # A straight line from the high to the low cannot overshoot, as the polynomial would.
-            falls = (self.highs - self.lows)[has_failed]
-            self.powers[self.rows[has_failed]] = np.outer(falls / 2, _FALLING_LINE)
-        self._mean_powers = matrix_product(self.powers, TO_MEANS)
-        """Like `powers`, for each polynomial's mean from u to the end of its panel."""
+        falls = self.highs - self.lows
+        take_powers(panels.series, panels.is_curved, falls, panels.errors, TO_POWERS, self.rows, self.powers)
 
         law_errors = law.error_bound(panels.starts + self.widths / 2)
         self.errors = panels.errors + _LAW_ERROR_MARGIN * law_errors / (self.highs + TINY)
 
     @cached_property
-    def areas(self) -> Floats:
-        """Shape (panels,): the integral of sf over each panel."""
-        return np.asarray(self.widths * self.quarter_means[:, 0])
+    def _mean_powers(self) -> Floats:
+        """Like `powers`, for each polynomial's mean from u to the end of its panel."""
+        return matrix_product(self.powers, TO_MEANS)
 
     @cached_property
-    def quarter_means(self) -> Floats:
-        """Shape (panels, 4): the mean of sf from the start of each quarter of a panel to the panel's end."""
-        return np.asarray(self.lows[:, None] + matrix_product(self._mean_powers, _AT_QUARTERS)[self.rows])
+    def areas(self) -> Floats:
+        """Shape (panels,): the integral of sf over each panel."""
+        polynomial_means = matrix_product(self._mean_powers, _AT_START)[self.rows, 0]
+        return np.asarray(self.widths * (self.lows + polynomial_means))
 
     @cached_property
     def _integrated_panels(self) -> int:

@@ -18,6 +18,15 @@ def _burr_sf(x: Floats, scale: float, outer: float, inner: float) -> Floats:
     return np.exp(-outer * np.logaddexp(0, inner * log_ratio(x, scale)))
 
 
+def _lomax_sf(x: Floats, scale: float, shape: float) -> Floats:
+    """The Lomax survival function (1 + x/scale)^-shape, even where x/scale overflows."""
+    logs = np.log1p(x / scale)
+    has_overflowed = np.isinf(logs)
+    if has_overflowed.any():
+        logs = np.where(has_overflowed, np.log(x) - math.log(scale), logs)
+    return np.asarray(np.exp(-shape * logs))
+
+
 class Lomax(BaseSeverity, Fittable):
     """P(Y > x) = (1 + x/scale)^-shape. Also called Pareto type II."""
 
@@ -30,8 +39,7 @@ class Lomax(BaseSeverity, Fittable):
     has_power_tail: ClassVar[bool] = True
 
     def _sf(self, x: Floats) -> Floats:
-        """P(Y > x) = (1 + x/scale)^-shape, which is a Burr law's with an inner power of 1."""
-        return _burr_sf(x, self.scale, self.shape, 1)
+        return _lomax_sf(x, self.scale, self.shape)
 
     def tail_index(self) -> float:
         return self.shape
@@ -101,7 +109,7 @@ class GeneralizedPareto(BaseSeverity, Fittable):
         if abs(self.xi) < 1e-100:
             return np.exp(-excess / self.scale)
         if self.xi > 0:
-            return _burr_sf(excess, self.scale / self.xi, 1 / self.xi, 1)
+            return _lomax_sf(excess, self.scale / self.xi, 1 / self.xi)
         return np.exp(-np.log1p(np.maximum(self.xi * excess / self.scale, -1)) / self.xi)
 
     def support(self) -> tuple[float, float]:

@@ -8,16 +8,13 @@ an oscillation of angular frequency ω by its characteristic function, which is 
 component's weight damped so, the probability that the total has left near an amount bounds the oscillation there.
 """
 
+import math
+
 import numpy as np
 
 from bigjump.lattice.claims import PreparedClaim
-from bigjump.lattice.kernels import claims as kernels
+from bigjump.lattice.kernels import components as kernels
 from bigjump.lattice.kernels.claims import PanelSurvival
-
-_NOISE = 1e-10
-"""A probability under this share of the survival function is taken for rounding."""
-_MAX_PHASE = 1e3
-"""Frequency times width is held to this, at which nothing is kept anyway, so that its square cannot overflow."""
 
 
 def can_alias(claim: PreparedClaim) -> bool:
@@ -27,10 +24,7 @@ def can_alias(claim: PreparedClaim) -> bool:
     no peak away from 0 for sums to repeat.
     """
     sf = claim.piecewise_sf
-    masses = sf.highs - sf.lows  # the probability within each interval of the fitted survival function
-    at_previous_density = masses[:-1] * (sf.widths[1:] / sf.widths[:-1])
-    density_rises = masses[1:] - at_previous_density > _NOISE * sf.highs[1:]
-    return claim.part.has_atoms or bool(density_rises.any())
+    return claim.part.has_atoms or kernels.density_rises(sf.edges, sf.highs, sf.lows)
 
 
 class UniformComponents:
@@ -48,23 +42,14 @@ class UniformComponents:
         self.has_density = bool(self._masses.any())
 
         # Heights are logarithms, since a density can be beyond the floats where a probability is not.
-        heights = np.log(self._masses) - np.log(sf.widths)
-        self._rising_panels = np.argsort(heights, kind="stable")
-        before, after = np.empty((2, len(heights)), dtype=np.int64)
-        kernels.nearest_lower(heights, before, after)
-        padded = np.append(heights, -np.inf)  # the density is 0 beyond either end
-        self._rests_on = np.where(padded[before] >= padded[after], before, after)
-        self._rests_on[np.isinf(padded[self._rests_on])] = -1
-        self._top_shares = np.nan_to_num(-np.expm1(padded[self._rests_on] - heights))
-        """The share of each panel's height that belongs to its top component."""
-
-        starts, ends = sf.edges[before + 1], sf.edges[after]
-        self._widths = ends - starts
-        # A slab counts as a peak only if its distance from 0 is over half its width.
-        is_clear_of_zero = starts > self._widths / 2
-        is_above_noise = self._top_shares * self._masses > _NOISE * sf.highs
-        peaks = np.append(ends[is_clear_of_zero & is_above_noise], sf.edges[1:][claim.atom_by_panel > 0])
-        self.longest_period = float(peaks.max(initial=0))
+        log_heights = np.log(self._masses) - np.log(sf.widths)
+        self._rising_bars = log_heights.argsort(kind="stable")
+        bars = len(log_heights)
+        self._slabs = kernels.TopSlabs(np.empty(bars), np.empty(bars), np.empty(bars, dtype=np.int64))
+        before, after = np.empty(bars, dtype=np.int64), np.empty(bars, dtype=np.int64)
+        last_peak = kernels.cut_into_slabs(sf.edges, sf.highs, self._masses, log_heights, before, after, self._slabs)
+        atoms = claim.atoms_below(math.inf).amounts
+        self.longest_period = max(last_peak, float(atoms[-1])) if len(atoms) else last_peak
         """An oscillation needs claims near multiples of its period, so none is longer than the last peak or atom."""
 
     def damped(self, frequency: float) -> PanelSurvival:
@@ -73,14 +58,11 @@ class UniformComponents:
         The claim is a mixture of atoms and uniform distributions. Each is weighted by about the modulus of its
         characteristic function: 1 for an atom, and exp(-(frequency · w)²/24) for a width w, whose variance is w²/12.
         """
-        phases = np.minimum(frequency * self._widths, _MAX_PHASE)
-        # Arrays have an entry for each bar of the density's histogram, which is a stack of uniform components. The
-        # share of a bar that is kept starts with its top component, and the kernel adds those beneath.
-        kept_shares = self._top_shares * np.exp(-(phases**2) / 24)
-        kernels.add_lower_components(self._rising_panels, self._rests_on, self._top_shares, kept_shares)
+        kept_shares = np.empty(len(self._masses))  # for each bar of the density's histogram
+        kernels.damp_slabs(self._slabs, self._rising_bars, frequency, kept_shares)
         atoms = self._claim.atom_by_panel
         kept_masses = kept_shares * self._masses + atoms
-        from_each_panel_on = np.cumsum(kept_masses[::-1])[::-1]
         # Within a bar, the result is its value just before the bar's end, plus the kept share of the original's fall.
-        levels = np.append(from_each_panel_on[1:], 0) + atoms
+        levels = atoms.copy()
+        levels[:-1] += kept_masses[:0:-1].cumsum()[::-1]  # what is kept of all the later bars
         return self._claim.shape._replace(levels=levels, factors=kept_shares)

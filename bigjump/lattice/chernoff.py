@@ -15,17 +15,20 @@ from typing import NamedTuple
 import numpy as np
 
 from bigjump.core.arrays import Floats
+from bigjump.lattice.kernels import bounds as kernels
 
 _POWERS = 2.0 ** np.append(np.arange(-2, 11, 0.5), np.arange(11, 44))
 TILT_GRID = np.concatenate([-_POWERS[::-1], [0], _POWERS])
 """Tilts of both signs and of every scale, in units of 1 over the threshold."""
+NEGATIVE_TILTS = slice(len(_POWERS))
+"""The part of `TILT_GRID` that is below 0."""
 UNDERFLOW_EXPONENT = -720
 """A bound with a lower exponent is below the smallest normal float."""
 
 _FINE_GRID = np.linspace(0, 1, 40)
-_USEFUL_EXCESS = 70
+_USEFUL_EXCESS = 70.0
 """A tilt whose exponent is further than this above the least is taken to be of no use in bounding wrap-around."""
-_NEAR_LEAST = 8
+_NEAR_LEAST = 8.0
 """A tilt whose exponent is within this of the least still says something about the total near the threshold."""
 _ZOOM_BELOW = len(_FINE_GRID) // 3
 """A grid on which fewer tilts than this have small exponents is too coarse, and gets a finer one within it."""
@@ -54,25 +57,26 @@ class WindowChoice(NamedTuple):
     """The indices of the tilts whose Chernoff bounds limit the wrap-around from below and from above."""
 
 
-@dataclass(frozen=True)
 class ChernoffBounds:
     """The exponents K(θ) - θx of Chernoff's bounds at one threshold x, on a grid of tilts θ.
 
     K is the cumulant generating function of the total S. The bound is on P(S > x) if θ > 0, and on P(S ≤ x) if θ < 0.
     """
 
-    threshold: float
-    tilts: Floats
-    exponents: Floats
+    def __init__(self, threshold: float, tilts: Floats, exponents: Floats) -> None:
+        self.threshold = threshold
+        self.tilts = tilts
+        self.exponents = exponents
+        summary = kernels.least_exponents(tilts, exponents, _NEAR_LEAST)
+        self._least_for_upper_tail, self._least_for_lower_tail, self._best_index, self._steepest_tilt = summary
 
     def least_exponent(self, lower_tail: bool = False) -> float:
         """The logarithm of the best bound on P(S > threshold), or on P(S ≤ threshold) for the lower tail."""
-        applies = self.tilts <= 0 if lower_tail else self.tilts >= 0
-        return float(self.exponents[applies].min())
+        return self._least_for_lower_tail if lower_tail else self._least_for_upper_tail
 
     def tightest(self) -> ExponentialBound:
         """The bound that is least at the threshold, on whichever tail is the rarer, as a function of the amount."""
-        return self._as_function(int(self.exponents.argmin()))
+        return self._as_function(self._best_index)
 
     def _as_function(self, index: int, log_reduction: float = 0.0) -> ExponentialBound:
         """Chernoff's bound exp(K(θ) - θx) at θ = `tilts[index]`, as a function of x, divided by exp(log_reduction).
@@ -85,8 +89,7 @@ class ChernoffBounds:
 
     def steepest_tilt(self) -> float:
         """The largest tilt |θ| whose Chernoff bound is near the best. The tail varies on a scale of about 1/|θ|."""
-        is_near_least = self.exponents <= self.exponents.min() + _NEAR_LEAST
-        return float(np.abs(self.tilts[is_near_least]).max())
+        return self._steepest_tilt
 
     def refined(self, exponents_at: Callable[[Floats], Floats], lower_tail: bool = False) -> "ChernoffBounds":
         """Chernoff's bounds on finer, even grids of tilts, which zoom in on the tilts at which these bounds are small.
@@ -96,19 +99,20 @@ class ChernoffBounds:
         grid is that near, and a last one if as few are within `_NEAR_LEAST`. Tilt 0 is always included.
         """
         bounds = self
-        best = self.least_exponent(lower_tail)
         grid, grid_exponents = self.tilts, self.exponents
-        all_tilts = np.zeros(1)
         for excess in (_USEFUL_EXCESS, _USEFUL_EXCESS, _USEFUL_EXCESS, _NEAR_LEAST):
-            small = np.flatnonzero(grid_exponents <= max(best, grid_exponents.min()) + excess)
-            if bounds is self or len(small) < _ZOOM_BELOW:
-                low = grid[max(small[0] - 1, 0)]
-                high = grid[min(small[-1] + 1, len(grid) - 1)]
-                grid = low + (high - low) * _FINE_GRID
-                all_tilts = np.concatenate([grid, all_tilts])
-                bounds = ChernoffBounds(self.threshold, all_tilts, exponents_at(all_tilts))
-                grid_exponents = bounds.exponents[: len(grid)]
-                best = bounds.least_exponent(lower_tail)
+            small, low, high = kernels.span_of_small(grid, grid_exponents, bounds.least_exponent(lower_tail), excess)
+            if bounds is not self and small >= _ZOOM_BELOW:
+                continue
+            grid = low + (high - low) * _FINE_GRID
+            if bounds is self:
+                tilts = np.concatenate([grid, [0.0]])
+                exponents = exponents_at(tilts)
+            else:
+                tilts = np.concatenate([grid, bounds.tilts])
+                exponents = np.concatenate([exponents_at(grid), bounds.exponents])
+            bounds = ChernoffBounds(self.threshold, tilts, exponents)
+            grid_exponents = exponents[: len(grid)]
         return bounds
 
     def shortest_window(self, max_exponent: Floats | float, log_wrap: float, least_length: float) -> WindowChoice:
@@ -119,25 +123,11 @@ class ChernoffBounds:
         error grows with exponent(θ), which must be at most `max_exponent`, or else as near as it can be. Tilt 0 is
         never taken, since the tail's transform has a pole there.
         """
-        tilts, exponents = self.tilts, self.exponents
-        candidates = np.flatnonzero((exponents <= max_exponent) & (tilts != 0))
-        if not len(candidates):
-            candidates = np.array([np.where(tilts != 0, exponents - max_exponent, np.inf).argmin()])
-
-        # These have shape (candidates, tilts). At θ, the bound at θ' needs a length of (exponent - log_wrap)/|θ' - θ|.
-        # The numerator is held to at least 1, so that it stays positive.
-        gaps = tilts - tilts[candidates, None]
-        bounds_same_tail = tilts * np.sign(tilts[candidates, None]) >= 0
-        needed = np.where(bounds_same_tail, np.maximum(exponents - log_wrap, 1) / np.abs(gaps), np.inf)
-        from_below = np.where(gaps < 0, needed, np.inf)
-        from_above = np.where(gaps > 0, needed, np.inf)
-
-        lengths = np.maximum(from_below.min(axis=1), from_above.min(axis=1))
-        lengths = np.maximum(lengths, least_length)
-        # Among tilts that tie at the least length, the gentlest keeps its digits over the widest range of amounts.
-        chosen = int(np.lexsort((np.abs(tilts[candidates]), lengths))[0])
-        bounding_tilts = int(from_below[chosen].argmin()), int(from_above[chosen].argmin())
-        return WindowChoice(float(tilts[candidates[chosen]]), float(lengths[chosen]), bounding_tilts)
+        excesses = self.exponents - max_exponent
+        chosen, length, below, above = kernels.shortest_window(
+            self.tilts, self.exponents, excesses, log_wrap, least_length
+        )
+        return WindowChoice(float(self.tilts[chosen]), length, (below, above))
 
     def wrap_around(self, choice: WindowChoice, length: float) -> list[ExponentialBound]:
         """Bounds on the probability that a tilted FFT over a range of this length wraps around from below and above.

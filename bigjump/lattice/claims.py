@@ -8,10 +8,12 @@ import numpy as np
 
 from bigjump.core.arrays import EPSILON, Floats
 from bigjump.core.clock import pause_point
+from bigjump.distributions.panels import TERMS
 from bigjump.distributions.piecewise import PiecewiseSurvival
 from bigjump.lattice.kernels import claims as kernels
+from bigjump.lattice.kernels import coarse
 from bigjump.lattice.kernels.claims import PanelSurvival
-from bigjump.lattice.kernels.stencils import POINTS_BELOW, STENCIL_POINTS
+from bigjump.lattice.kernels.stencils import STENCIL_POINTS
 from bigjump.losses.random_sum import RandomSum, Total
 
 LOG_OF_ZERO = -1e4
@@ -20,20 +22,19 @@ _MANY_PANELS = 2048
 """With more panels than this, as a long list of claims has, the bounds merge panels to save time."""
 _NEARLY_ZERO = 1e-320
 """Keeps a logarithm finite where its argument has underflowed."""
+_QUARTER_MEANS = coarse.quarter_means(TERMS)
 
 
 def survival(sf: PanelSurvival, x: Floats) -> Floats:
     """A piecewise polynomial survival function at amounts x of any shape, from 0 to the end of its last interval."""
-    amounts = x.ravel()
-    panels = np.minimum(sf.edges.searchsorted(amounts, side="right"), len(sf.rows)) - 1
     out = np.empty(x.shape)
-    kernels.evaluate(sf, panels, amounts, out.reshape(-1))
+    kernels.evaluate(sf, x.ravel(), out.ravel())
     return out
 
 
 def probability_above(sf: PanelSurvival, amount: float) -> float:
     """The survival function at a single amount."""
-    return float(survival(sf, np.array([amount]))[0])
+    return float(survival(sf, np.array([amount], dtype=np.float64))[0])
 
 
 def capped_stop_loss(sf: PanelSurvival, x: Floats, cap: float) -> Floats:
@@ -66,10 +67,8 @@ def lattice_masses(sf: PanelSurvival, floor: float, tails: Floats) -> Floats:
     dropped. In `tails` and in the result, entry `POINTS_BELOW` is for the amount `floor`. The earlier entries of
     `tails` come with P(Y > floor) subtracted.
     """
-    masses = -tails
-    masses[1:] -= masses[:-1].copy()
-    # P(Y > floor) is added last, so that claims far smaller than a step keep their digits.
-    masses[POINTS_BELOW] += probability_above(sf, floor)
+    masses = np.empty(len(tails))
+    kernels.take_masses(sf, floor, tails, masses)
     return masses
 
 
@@ -97,19 +96,16 @@ class _CoarseClaim(NamedTuple):
     tails: Floats
 
 
-def _coarse_by_quarters(sf: PiecewiseSurvival) -> _CoarseClaim:
+def _coarse_by_quarters(sf: PanelSurvival) -> _CoarseClaim:
     """A discrete claim with the same mean, by mass dispersal on quarters of the fitted survival function's panels.
 
     A panel is an interval on which `sf` is one polynomial. The new survival function is the mean of `sf` on each
-    quarter.
+    quarter. A flat panel needs no quartering.
     """
-    starts = sf.edges[:-1, None] + sf.widths[:, None] * (np.arange(4) / 4)
-    # Shape (panels, 4). The mean from each quarter to the panel's end, times the quarters that it spans, is an integral
-    # in quarter-widths. Neighbouring integrals differ by one quarter's own mean.
-    means = sf.quarter_means * (4, 3, 2, 1)
-    means[:, :-1] -= means[:, 1:].copy()
-    tails = np.where(sf.rows[:, None], means, sf.lows[:, None])  # a flat panel keeps its exact value
-    return _CoarseClaim(starts.ravel(), tails.ravel())
+    most_cells = coarse.QUARTERS * len(sf.rows)
+    starts, tails = np.empty(most_cells), np.empty(most_cells)
+    cells = coarse.average_over_quarters(sf, _QUARTER_MEANS, starts, tails)
+    return _CoarseClaim(starts[:cells], tails[:cells])
 
 
 def _coarse_by_merging(sf: PiecewiseSurvival) -> _CoarseClaim:
@@ -150,11 +146,10 @@ class PreparedClaim:
         self.end = float(sf.edges[-1])
         """No lattice needs to reach further: there are no larger claims, or they are past the top."""
 
-        self._coarse = _coarse_by_quarters(sf) if len(sf.rows) <= _MANY_PANELS else _coarse_by_merging(sf)
-        # The mass at each cell's start is the fall in the coarse survival function there. Rounding may take it below 0.
-        masses = np.concatenate([[1.0], self._coarse.tails[:-1]]) - self._coarse.tails
-        with np.errstate(divide="ignore"):
-            self._coarse_log_masses = np.log(np.maximum(masses, 0))
+        self._coarse = _coarse_by_quarters(self.shape) if len(sf.rows) <= _MANY_PANELS else _coarse_by_merging(sf)
+        # The mass at each cell's start is the fall in the coarse survival function there.
+        self._coarse_log_masses = np.empty(len(self._coarse.tails))
+        coarse.take_log_falls(self._coarse.tails, self._coarse_log_masses)
 
     @cached_property
     def start(self) -> float:
@@ -169,7 +164,8 @@ class PreparedClaim:
         """
         pause_point()
         amounts, tails = self._coarse
-        first, last = map(int, amounts.searchsorted((low, min(cap, high))))
+        first = int(amounts.searchsorted(low)) if low else 0
+        last = int(amounts.searchsorted(min(cap, high)))
         if high < cap:  # no claim is capped, and the range takes in the whole cells at both its ends
             log_mass_at_cap = LOG_OF_ZERO
             last += 1
@@ -178,7 +174,7 @@ class PreparedClaim:
         cells = slice(max(first - 1, 0), last)
         greatest = min(cap, high, self.end)
         out, scratch = np.empty(len(tilts)), np.empty(len(tilts))
-        kernels.log_mgf(amounts[cells], self._coarse_log_masses[cells], greatest, log_mass_at_cap, tilts, scratch, out)
+        coarse.log_mgf(amounts[cells], self._coarse_log_masses[cells], greatest, log_mass_at_cap, tilts, scratch, out)
         return out
 
     def rough_tail(self, amount: float) -> float:
@@ -199,10 +195,7 @@ class PreparedClaim:
         exp(tilt · its start) if the tilt is positive.
         """
         sf = self.piecewise_sf
-        panels = int(sf.edges[:-1].searchsorted(cap))
-        log_weights = np.log(sf.areas[:panels] + _NEARLY_ZERO) + max(tilt, 0) * sf.edges[:panels]
-        weights = np.exp(log_weights - log_weights.max())
-        return float((weights * sf.errors[:panels]).sum() / weights.sum())
+        return coarse.mean_fit_error(sf.edges, sf.highs, sf.lows, sf.errors, max(tilt, 0.0), cap)
 
     @cached_property
     def atom_by_panel(self) -> Floats:
@@ -211,9 +204,11 @@ class PreparedClaim:
         if not self.part.has_atoms:
             return np.zeros(len(sf.rows))
         # `highs` is the survival function at each panel's start, and `lows` just before its end.
-        just_after = np.append(sf.highs[1:], self.part.claim.sf(self.end))
-        jumps = np.maximum(sf.lows - just_after, 0)
-        return np.where(np.isin(sf.edges[1:], self.part.atoms), jumps, 0)
+        atoms, ends = self.part.atoms, sf.edges[1:]
+        ends_at_atom = atoms.take(atoms.searchsorted(ends), mode="clip") == ends
+        past_last = self.part.claim.sf([self.end]) if ends_at_atom[-1] else sf.lows[-1:]
+        jumps = np.maximum(sf.lows - np.concatenate([sf.highs[1:], past_last]), 0)
+        return np.where(ends_at_atom, jumps, 0.0)
 
     @cached_property
     def _atoms(self) -> ClaimAtoms:

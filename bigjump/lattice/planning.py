@@ -1,15 +1,17 @@
 """Choosing a lattice's step, cap, floor, tilt and window from Chernoff's bounds."""
 
 import math
+from bisect import bisect_left
 from functools import reduce
+from itertools import product
 from typing import NamedTuple
 
 import numpy as np
-from scipy import fft
 
 from bigjump.core.arrays import EPSILON, Floats
 from bigjump.lattice.bands import Band, split_by_largest_claim
-from bigjump.lattice.chernoff import TILT_GRID, UNDERFLOW_EXPONENT, ChernoffBounds, ExponentialBound
+from bigjump.lattice.chernoff import NEGATIVE_TILTS, TILT_GRID, UNDERFLOW_EXPONENT, ChernoffBounds, ExponentialBound
+from bigjump.lattice.kernels.bounds import least_cap
 from bigjump.lattice.plan import Goal, LatticePlan, Window
 from bigjump.lattice.prepared import PreparedSum
 from bigjump.losses.random_sum import TIE
@@ -39,6 +41,12 @@ _LEAST_EXPONENT_RANGE = 2.5
 _CLAIMS_PER_EPSILON = 10
 """In planning, this many claims are taken to add one machine epsilon to the FFT's relative error."""
 
+_ABSURD_SIZE = 1 << 40
+_FAST_SIZES = sorted(2**twos * 3**threes * 5**fives for twos, threes, fives in product(range(41), range(7), range(5)))
+"""Sizes with no prime factor above 5, for which an FFT is fast. From a few hundred on, they are under 7% apart."""
+_BOUND_TILTS = 2.0 ** np.arange(-26, 44, 0.5)
+"""In units of 1 over the cap, tilts of every scale that could give the best bound on a VaR."""
+
 
 class _Caps(NamedTuple):
     """Amounts at which a claim, together with the other claims, takes the total over the threshold."""
@@ -62,33 +70,32 @@ def _lowered_caps(prepared: PreparedSum, goal: Goal, bounds: ChernoffBounds, log
     expected_claims = prepared.total.expected
     if expected_claims <= 1:
         return _Caps(plain_cap, plain_cap)
-    is_negative = bounds.tilts < 0
-    tilts = bounds.tilts[is_negative]
-    log_mgfs = [log_mgf[is_negative] for log_mgf in log_mgfs]
+    tilts = bounds.tilts[NEGATIVE_TILTS]
+    log_mgfs = [log_mgf[NEGATIVE_TILTS] for log_mgf in log_mgfs]
+    least_log_mgf = reduce(np.minimum, log_mgfs)
 
     # Given one claim of a random sum, the mgf of all other claims is ∂M/∂m over that sum's expected count, where M is
     # the total's mgf and m the claim's. The random sum that makes it greatest is taken.
-    log_counts = [[math.log(count.expected())] for count in prepared.counts]
-    others_cgf = (prepared.log_mgf_derivatives(log_mgfs) - log_counts).max(axis=0)
-    # The others are capped too. At a cap above this, that raises their cgf by about exp(log_cgf_rise) at most.
-    log_cgf_rise = -3
-    least_caps = (reduce(np.minimum, log_mgfs) + log_cgf_rise - math.log1p(expected_claims)) / tilts
+    by_part = zip(prepared.log_mgf_derivatives(log_mgfs), prepared.counts, strict=True)
+    others_cgf = reduce(np.maximum, [derivative - math.log(count.expected()) for derivative, count in by_part])
+    # The others are capped too. Counting exp(3) times as many keeps the rise in their cgf under about exp(-3).
+    log_claims = math.log1p(expected_claims) + 3
     # For a lower tail, the probability of falling short must be small beside that tail itself.
-    log_rarity = goal.log_safety - bounds.least_exponent(lower_tail=True) if goal.lower_tail else 0
+    log_rarity = goal.log_safety - bounds.least_exponent(lower_tail=True) if goal.lower_tail else 0.0
 
-    usual = float(np.maximum(goal.threshold - (others_cgf + 1 + log_rarity) / tilts, least_caps).min())
+    usual = least_cap(goal.threshold, tilts, others_cgf, least_log_mgf, log_claims, 1 + log_rarity)
     if not usual < plain_cap:
         return _Caps(plain_cap, plain_cap)
     capped_claims = sum(claim.part.expected * claim.rough_tail(usual) for claim in prepared.claims)
     log_odds = _CAP_ALLOWANCE - math.log(goal.error) + math.log1p(capped_claims) + log_rarity
-    sure = float(np.maximum(goal.threshold - (others_cgf + log_odds) / tilts, least_caps).min())
+    sure = least_cap(goal.threshold, tilts, others_cgf, least_log_mgf, log_claims, log_odds)
     log_failure = 1 - log_odds  # with a factor of e to spare
     return _Caps(usual, sure, log_failure) if sure < plain_cap else _Caps(usual, plain_cap)
 
 
 def window_size(points: float) -> int:
-    """The least size of at least `points` for which the real FFT is fast. An absurd size is held near 2⁴⁰."""
-    return int(fft.next_fast_len(math.ceil(min(points, 2**40)), real=True))
+    """The least size of at least `points` for which the real FFT is fast. An absurd size is held at 2⁴⁰."""
+    return _FAST_SIZES[bisect_left(_FAST_SIZES, min(points, _ABSURD_SIZE))]
 
 
 class Planner:
@@ -240,7 +247,7 @@ class Planner:
         differences of a survival function near 1. It magnifies their rounding by exp(θ · least_claim) / E[exp(θY)].
         """
         is_negative = bounds.tilts < 0
-        if not np.any(is_negative & (bounds.exponents <= max_exponent)):
+        if not (is_negative & (bounds.exponents <= max_exponent)).any():
             return max_exponent
         least_log_mgf = reduce(np.minimum, self._prepared.log_mgfs(bounds.tilts, cap))
         log_magnification = bounds.tilts * least_claim - least_log_mgf
@@ -290,7 +297,7 @@ def var_upper_bound(prepared: PreparedSum, tail: float) -> float:
     tail_per_part = share_for_large_claims * tail / len(prepared.claims)
     cap = max(claim.rough_upper_quantile(tail_per_part / max(claim.part.expected, 1e-300)) for claim in prepared.claims)
     remaining_tail = max(tail - prepared.total.any_claim_exceeds([cap])[0], least_share_for_total * tail)
-    tilts = 2.0 ** np.arange(-26, 44, 0.5) / cap  # of every scale that could give the best bound
+    tilts = _BOUND_TILTS / cap
     cgf = prepared.cgf(prepared.log_mgfs(tilts, cap))
     log_slack = 0.5  # since the cgf is rough
     amounts = (cgf - math.log(remaining_tail) + log_slack) / tilts

@@ -57,7 +57,7 @@ class PreparedSum:
         g is the probability generating function of a sum's count, and m the moment generating function of its claim.
         `log_mgfs` has each sum's ln m at those tilts.
         """
-        first, *others = (count.log_pgf(log_mgf) for count, log_mgf in zip(self.counts, log_mgfs, strict=True))
+        first, *others = [count.log_pgf(log_mgf) for count, log_mgf in zip(self.counts, log_mgfs, strict=True)]
         return sum(others, first)
 
     def log_mgf_derivatives(self, log_mgfs: list[Floats]) -> Floats:

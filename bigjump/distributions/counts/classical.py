@@ -5,6 +5,7 @@ use expm1 and log1p throughout, since 1 - exp(...) would round to 0 for the tail
 """
 
 import math
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -13,6 +14,7 @@ from scipy import special
 
 from bigjump.core.arrays import Complexes, Floats, Ints
 from bigjump.distributions.counts.base import ModifiableCount, bounded_exp
+from bigjump.distributions.kernels import counts as kernels
 
 
 @dataclass(frozen=True)
@@ -152,6 +154,14 @@ class BinomialCount(ModifiableCount):
         return rng.binomial(self.n - 1, self._tilted_p(log_m), size)
 
 
+def _elementwise(kernel: Callable[..., None], parameters: tuple[float, ...], log_m: Floats | float) -> Floats:
+    """The values of a compiled formula, which takes its parameters and then flat arrays, at `log_m` of any shape."""
+    out = np.array(log_m, dtype=np.float64, order="C")
+    in_place = out.ravel()
+    kernel(*parameters, in_place, in_place)
+    return out
+
+
 @dataclass(frozen=True)
 class NegativeBinomialCount(ModifiableCount):
     """A Poisson count whose mean is gamma distributed, with shape `size`.
@@ -175,7 +185,7 @@ class NegativeBinomialCount(ModifiableCount):
     @cached_property
     def _log_q(self) -> float:
         """ln q for q = mean / (mean + size). P(N = k) falls like q^k."""
-        return -float(np.logaddexp(0, math.log(self.size) - math.log(self.mean)))
+        return -float(np.logaddexp(0, math.log(self.size) - math.log(self.mean))) if self.mean else -math.inf
 
     def log_pmf(self, counts: Ints) -> Floats:
         """ln P(N = k) = ln(C(k + size - 1, k) q^k (1 - q)^size) for k ≥ 1, where q = mean / (mean + size)."""
@@ -191,19 +201,12 @@ class NegativeBinomialCount(ModifiableCount):
 
         q is mean / (mean + size). From q m = 1 on, the generating function diverges and the scale is infinite.
         """
-        log_qm = np.minimum(log_m + self._log_q, 0)
-        with np.errstate(divide="ignore"):
-            return np.asarray(np.exp(log_qm) / np.abs(np.expm1(log_qm)))
+        return _elementwise(kernels.tilted_gamma_scales, (self._log_q,), log_m)
 
     def log_pgf(self, log_m: Floats) -> Floats:
-        """ln E[m^N] = -size · ln(1 - (mean / size) (m - 1)), which is infinite where the series diverges.
-
-        One form keeps its digits near m = 1, and the other cannot overflow.
-        """
-        scaled_excess = np.minimum(self.mean / self.size * np.expm1(np.minimum(log_m, 1)), 1)
-        for_small_m = special.log1p(-scaled_excess)
-        for_large_m = math.log1p(self.mean / self.size) - np.log1p(self._tilted_scale(log_m))
-        return np.asarray(-self.size * np.where(log_m < 1, for_small_m, for_large_m))
+        """ln E[m^N] = -size · ln(1 - (mean / size) (m - 1)), which is infinite where the series diverges."""
+        parameters = self.mean / self.size, float(self.size), self._log_q
+        return _elementwise(kernels.negative_binomial_log_pgf, parameters, log_m)
 
     def log_pgf_ratio(self, log_m: Floats) -> Floats:
         """ln(g(m) / g(0)) = -size · ln(1 - q m), for the generating function g and q = mean / (mean + size)."""

@@ -4,15 +4,13 @@ A *panel* is an interval on which the function is one polynomial, and a *cell* i
 points. A *piece* is where a panel and a cell overlap.
 """
 
-import math
 from typing import NamedTuple
 
 import numpy as np
 
 from bigjump.core.arrays import Floats, Ints
-from bigjump.core.exponential import exp
 from bigjump.core.jit import inline, kernel
-from bigjump.lattice.kernels.stencils import DISCRETISING_WEIGHTS, STENCIL_POINTS
+from bigjump.lattice.kernels.stencils import DISCRETISING_WEIGHTS, POINTS_BELOW, STENCIL_POINTS
 
 # The Gauss–Legendre rule, moved to the interval from 0 to 1.
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(8)
@@ -162,75 +160,46 @@ def integrate(sf: PanelSurvival, falling_amounts: Floats, cap: float, scratch: F
         out[i] = scratch[_MOMENTS_ROW, 0]
 
 
-@kernel
-def evaluate(sf: PanelSurvival, panels: Ints, x: Floats, out: Floats) -> None:
-    """Set `out[i]` to a piecewise polynomial survival function at `x[i]`, by Horner's rule.
+@inline
+def _survival_at(sf: PanelSurvival, x: float) -> float:
+    """A piecewise polynomial survival function at x ≥ 0, by bisection for the interval that holds x, and Horner's rule.
 
-    `panels[i]` is the index of the interval that holds `x[i]`. The polynomial's variable u runs from -1 to 1 across it.
+    Past its last interval the function stays at its last value.
     """
+    panel, past = 0, len(sf.rows)
+    while past - panel > 1:
+        middle = (panel + past) // 2
+        if sf.edges[middle] <= x:
+            panel = middle
+        else:
+            past = middle
+    row = sf.rows[panel]
+    if not row:  # the interval is flat
+        return float(sf.levels[panel])
+    width = sf.edges[panel + 1] - sf.edges[panel]
+    u = min(2 * ((x - sf.edges[panel]) / width) - 1, 1.0)
+    value = 0.0
+    for term in range(sf.powers.shape[1] - 1, -1, -1):
+        value = value * u + sf.powers[row, term]
+    return float(sf.levels[panel] + sf.factors[panel] * value)
+
+
+@kernel
+def evaluate(sf: PanelSurvival, x: Floats, out: Floats) -> None:
+    """Set `out` to a piecewise polynomial survival function at the amounts x."""
     for i in range(len(x)):
-        panel = panels[i]
-        width = sf.edges[panel + 1] - sf.edges[panel]
-        u = min(2 * ((x[i] - sf.edges[panel]) / width) - 1, 1.0)
-        value = 0.0
-        for term in range(sf.powers.shape[1] - 1, -1, -1):
-            value = value * u + sf.powers[sf.rows[panel], term]
-        out[i] = sf.levels[panel] + sf.factors[panel] * value
+        out[i] = _survival_at(sf, x[i])
 
 
 @kernel
-def log_mgf(
-    amounts: Floats, log_masses: Floats, cap: float, log_mass_at_cap: float, tilts: Floats, sums: Floats, out: Floats
-) -> None:
-    """Set `out` to ln Σ mass · exp(tilt · amount) at each tilt, for masses at `amounts` and one more at `cap`.
+def take_masses(sf: PanelSurvival, floor: float, tails: Floats, masses: Floats) -> None:
+    """Set `masses` to the falls in a discretised claim's tail probabilities from each lattice point to the next.
 
-    Each tilt's largest term is factored out first, so that nothing overflows. `sums` is scratch space like `tilts`.
+    In both arrays, entry `POINTS_BELOW` is for the amount `floor`. The earlier entries of `tails` come with
+    P(Y > floor) subtracted, which `sf` gives.
     """
-    for i in range(len(tilts)):
-        out[i] = log_mass_at_cap + tilts[i] * cap
-    for point in range(len(amounts)):
-        amount, log_mass = amounts[point], log_masses[point]
-        for i in range(len(tilts)):
-            exponent = log_mass + tilts[i] * amount
-            out[i] = exponent if exponent > out[i] else out[i]
-
-    for i in range(len(tilts)):
-        sums[i] = exp(log_mass_at_cap + tilts[i] * cap - out[i])
-    for point in range(len(amounts)):
-        amount, log_mass = amounts[point], log_masses[point]
-        for i in range(len(tilts)):
-            sums[i] += exp(log_mass + tilts[i] * amount - out[i])
-    for i in range(len(tilts)):
-        out[i] += math.log(sums[i])
-
-
-@kernel
-def nearest_lower(heights: Floats, before: Ints, after: Ints) -> None:
-    """For each height, find the index of the nearest strictly lower height on each side, in linear time.
-
-    Where there is none, `before` gets -1 and `after` gets the number of heights.
-    """
-    size = len(heights)
-    for i in range(size):
-        other = i - 1
-        while other >= 0 and heights[other] >= heights[i]:
-            other = before[other]
-        before[i] = other
-    for i in range(size - 1, -1, -1):
-        other = i + 1
-        while other < size and heights[other] >= heights[i]:
-            other = after[other]
-        after[i] = other
-
-
-@kernel
-def add_lower_components(rising_panels: Ints, rests_on: Ints, top_shares: Floats, kept_shares: Floats) -> None:
-    """For a histogram cut into horizontal slabs, each partly kept, find the share of each bar's height that is kept.
-
-    All arrays have one entry for each bar, or panel. A bar's top slab is `top_shares` of its height, and `kept_shares`
-    starts with what is kept of that slab. Below it lie the slabs of the bar `rests_on`, or none if that is -1.
-    `rising_panels` orders the bars by height, so that a lower bar is finished before it is used.
-    """
-    for panel in rising_panels:
-        if rests_on[panel] >= 0:
-            kept_shares[panel] += (1 - top_shares[panel]) * kept_shares[rests_on[panel]]
+    masses[0] = -tails[0]
+    for point in range(1, len(tails)):
+        masses[point] = tails[point - 1] - tails[point]
+    # P(Y > floor) is added last, so that claims far smaller than a step keep their digits.
+    masses[POINTS_BELOW] += _survival_at(sf, floor)
