@@ -168,7 +168,7 @@ class Paid(Law):
             range_ends=np.append(np.nextafter(atoms, 0), math.inf),
         )
 
-    def _loss_thresholds(self, x: Floats) -> Floats:
+    def loss_thresholds(self, x: Floats) -> Floats:
         """The amount that the loss must exceed for the payment to exceed x."""
         thresholds = self._payout.thresholds_for(x)
         atoms = self._paid_atoms
@@ -180,11 +180,11 @@ class Paid(Law):
 
     def _sf(self, x: Floats) -> Floats:
         """P(payment > x), which is the probability that the loss exceeds the matching threshold."""
-        return self._loss.sf(self._loss_thresholds(x))
+        return self._loss.sf(self.loss_thresholds(x))
 
     def error_bound(self, x: Floats) -> Floats | float:
         """The error in P(payment > x), which is that in the loss's survival function at the matching threshold."""
-        return self._loss.error_bound(self._loss_thresholds(x))
+        return self._loss.error_bound(self.loss_thresholds(x))
 
     def scores(self, x: Floats) -> Floats:
         """Shape (3, *x.shape): the normal score of P(payment ≤ x), and its lower and upper bounds.
@@ -192,7 +192,7 @@ class Paid(Law):
         They are taken from the loss, whose own scores may have more digits than its survival function.
         """
         least, greatest = self.support()
-        within_support = self._loss.scores(self._loss_thresholds(x))
+        within_support = self._loss.scores(self.loss_thresholds(x))
         return np.where(x < least, -DEEPEST_SCORE, np.where(x < greatest, within_support, DEEPEST_SCORE))
 
     @cached_property

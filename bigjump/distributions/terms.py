@@ -7,6 +7,7 @@ from pydantic import AfterValidator, Field, model_validator
 
 from bigjump.core.fields import Amount, Part, Scale, Share, refusal
 from bigjump.distributions.derived import Paid, Truncated
+from bigjump.distributions.ensembles import LawEnsemble, PaidEnsemble, TruncatedEnsemble
 from bigjump.distributions.law import Law
 from bigjump.distributions.payout import IDENTITY, NOTHING, Payout
 
@@ -59,9 +60,14 @@ class Truncation(Part):
     low: Amount | None = None
     high: Scale | None = None
 
+    @property
+    def _bounds(self) -> tuple[float, float]:
+        """The low and the high bound, each infinite if it was not given."""
+        return -math.inf if self.low is None else self.low, self.high or math.inf
+
     def applied_to(self, loss: Law) -> Truncated:
         """The law of the loss given low < Y ≤ high."""
-        return Truncated(loss, -math.inf if self.low is None else self.low, self.high or math.inf)
+        return Truncated(loss, *self._bounds)
 
     def check_leaves_enough(self, loss: Law) -> None:
         """Refuse a truncation that leaves too little of the loss's probability to work with.
@@ -106,3 +112,10 @@ class ClaimTerms(Layer):
             loss = self.truncation.applied_to(loss)
         payout = self.payout()
         return loss if payout == IDENTITY else Paid(loss, payout)
+
+    def _paid_on_each(self, losses: LawEnsemble) -> LawEnsemble:
+        """The law of the payment on each of an ensemble of losses: truncation, and then the other terms."""
+        if self.truncation:
+            losses = TruncatedEnsemble(losses, *self.truncation._bounds)
+        payout = self.payout()
+        return losses if payout == IDENTITY else PaidEnsemble(losses, payout)

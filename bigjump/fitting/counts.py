@@ -7,6 +7,8 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from bigjump.core.arrays import Floats
+from bigjump.distributions.counts.base import Count
+from bigjump.distributions.counts.classical import NegativeBinomialCount, PoissonCount
 from bigjump.distributions.frequency import NegativeBinomial, Poisson
 from bigjump.fitting.claims import Claims
 from bigjump.fitting.posterior import sample_posterior
@@ -28,6 +30,11 @@ def frequency_fields(mean: float, size: float) -> dict[str, Any]:
     if size >= _POISSON_SIZE:
         return {"family": "poisson", "mean": mean}
     return {"family": "negative_binomial", "mean": mean, "size": max(size, _LEAST_SIZE)}
+
+
+def count_law(mean: float, size: float) -> Count:
+    """The negative binomial count of this mean and size, as the engines take it. A huge size gives Poisson."""
+    return PoissonCount(mean) if size >= _POISSON_SIZE else NegativeBinomialCount(mean, max(size, _LEAST_SIZE))
 
 
 class CountDraws(NamedTuple):

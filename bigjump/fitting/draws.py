@@ -19,6 +19,8 @@ from bigjump.fitting.counts import CountDraws, frequency_fields
 from bigjump.fitting.fit import CompoundFit
 
 _CANDIDATES = 16384
+_CANDIDATES_AT_ONCE = 1024
+"""The arrays for so many candidates fit in a processor's cache."""
 _KEPT_SCORES = np.linspace(-3.6, 3.6, 241)
 """The normal scores of the ranks that are kept. They reach 1 in 6,000 of the posterior at each end."""
 _GRID_POINTS = 72
@@ -64,6 +66,12 @@ class _Candidates(NamedTuple):
     """Shape (candidates, blocks + 1). The last column is the tail's probability, which is 1 if there is no body."""
     counts: CountDraws
 
+    def block(self, first: int) -> "_Candidates":
+        """As many candidates as are ranked at once, from the index `first` on."""
+        rows = slice(first, first + _CANDIDATES_AT_ONCE)
+        counts = CountDraws(self.counts.means[rows], self.counts.sizes[rows])
+        return _Candidates(self.points[rows], self.block_chances[rows], counts)
+
 
 def draw_models(rng: np.random.Generator, fit: CompoundFit, payout: Payout, tail: float) -> tuple[list[Draw], float]:
     """A stratified sample of models from a fit's posterior, and the effective size of the sample it was taken from.
@@ -74,7 +82,9 @@ def draw_models(rng: np.random.Generator, fit: CompoundFit, payout: Payout, tail
     points, weights = fit.curve.posterior(rng, _CANDIDATES)
     counts = fit.counts.posterior(rng, len(points))
     block_chances = np.ones((len(points), 1)) if fit.body.is_empty else fit.body.bootstrap(rng, len(points))
-    losses = _approximate_quantiles(fit, _Candidates(points, block_chances, counts), payout, tail)
+    candidates = _Candidates(points, block_chances, counts)
+    blocks = (candidates.block(first) for first in range(0, len(points), _CANDIDATES_AT_ONCE))
+    losses = np.concatenate([_approximate_quantiles(fit, block, payout, tail) for block in blocks])
     order = np.argsort(losses, kind="stable")
     ranks = np.cumsum(weights[order]).searchsorted(special.ndtr(_KEPT_SCORES)).clip(max=len(order) - 1)
     draws = [

@@ -117,9 +117,10 @@ class _StudentMixture:
     def log_component_densities(self, points: Floats) -> Floats:
         """Shape (points, components): ln of each component's share times its density, less one constant for all."""
         dimensions = self._centres.shape[1]
-        offsets = points[:, None] - self._centres
-        whitened = np.einsum("kij,nkj->nki", np.linalg.inv(self._cholesky_factors), offsets)
-        squared_distances = np.square(whitened).sum(axis=2)
+        # Shape (components, coordinates, points). NumPy's loops are fastest with the long axis last.
+        offsets = np.ascontiguousarray(points.T) - self._centres[:, :, None]
+        whitened = np.einsum("kij,kjn->kin", np.linalg.inv(self._cholesky_factors), offsets)
+        squared_distances = np.square(whitened).sum(axis=1).T
         log_determinants = np.log(np.einsum("kii->ki", self._cholesky_factors)).sum(axis=1)
         log_decays = (_DEGREES_OF_FREEDOM + dimensions) / 2 * np.log1p(squared_distances / _DEGREES_OF_FREEDOM)
         return np.asarray(np.log(self._shares) - log_determinants - log_decays)

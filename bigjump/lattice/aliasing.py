@@ -12,9 +12,25 @@ import math
 
 import numpy as np
 
+from bigjump.core.arrays import Floats
 from bigjump.lattice.claims import PreparedClaim
 from bigjump.lattice.kernels import components as kernels
 from bigjump.lattice.kernels.claims import PanelSurvival
+from bigjump.lattice.kernels.stencils import STENCIL_POINTS
+
+_LEAST_HIDDEN_STEPS = 4.0
+"""The coarse lattice needs two of its own steps to show a period, which is this many fine steps."""
+_HIDDEN_STEPS_PER_ROOT = 2.7
+"""n discretised claims are taken to hide periods of up to this many fine steps, times the eighth root of n."""
+
+
+def hidden_steps(claims: float) -> float:
+    """The longest period, in a lattice's steps, of an oscillation that both it and one of twice the step could miss.
+
+    Discretising a claim damps an oscillation, by a share that goes as (step / period)⁸. So the period that a number of
+    `claims` can hide is in proportion to that number's eighth root.
+    """
+    return max(_LEAST_HIDDEN_STEPS, _HIDDEN_STEPS_PER_ROOT * math.pow(claims, 1 / STENCIL_POINTS))
 
 
 def can_alias(claim: PreparedClaim) -> bool:
@@ -30,25 +46,24 @@ def can_alias(claim: PreparedClaim) -> bool:
 class UniformComponents:
     """A claim's density as a mixture of uniform distributions, for bounding oscillation in the total's density."""
 
-    def __init__(self, claim: PreparedClaim) -> None:
+    def __init__(self, sf: PanelSurvival, highs: Floats, atom_masses: Floats) -> None:
         """Take the density as a histogram, and cut it horizontally into slabs, each of which is a uniform component.
 
-        The bars are the panels, the intervals on which the survival function was fitted. A bar's top slab spans the run
-        of bars that are at least as high, and rests on the higher of the two bars that end the run.
+        The bars are the panels, the intervals on which the survival function `sf` was fitted. `highs` has its value at
+        each panel's start, and `atom_masses` the probability of an atom at each panel's end.
         """
-        sf = claim.piecewise_sf
-        self._claim = claim
-        self._masses = np.maximum(sf.highs - sf.lows, 0)
+        self._sf, self._atom_masses = sf, atom_masses
+        self._masses = np.maximum(highs - sf.levels, 0)
         self.has_density = bool(self._masses.any())
 
         # Heights are logarithms, since a density can be beyond the floats where a probability is not.
-        log_heights = np.log(self._masses) - np.log(sf.widths)
+        log_heights = np.log(self._masses) - np.log(sf.edges[1:] - sf.edges[:-1])
         self._rising_bars = log_heights.argsort(kind="stable")
         bars = len(log_heights)
         self._slabs = kernels.TopSlabs(np.empty(bars), np.empty(bars), np.empty(bars, dtype=np.int64))
         before, after = np.empty(bars, dtype=np.int64), np.empty(bars, dtype=np.int64)
-        last_peak = kernels.cut_into_slabs(sf.edges, sf.highs, self._masses, log_heights, before, after, self._slabs)
-        atoms = claim.atoms_below(math.inf).amounts
+        last_peak = kernels.cut_into_slabs(sf.edges, highs, self._masses, log_heights, before, after, self._slabs)
+        atoms = sf.edges[1:][atom_masses > 0]
         self.longest_period = max(last_peak, float(atoms[-1])) if len(atoms) else last_peak
         """An oscillation needs claims near multiples of its period, so none is longer than the last peak or atom."""
 
@@ -60,9 +75,9 @@ class UniformComponents:
         """
         kept_shares = np.empty(len(self._masses))  # for each bar of the density's histogram
         kernels.damp_slabs(self._slabs, self._rising_bars, frequency, kept_shares)
-        atoms = self._claim.atom_by_panel
+        atoms = self._atom_masses
         kept_masses = kept_shares * self._masses + atoms
         # Within a bar, the result is its value just before the bar's end, plus the kept share of the original's fall.
         levels = atoms.copy()
         levels[:-1] += kept_masses[:0:-1].cumsum()[::-1]  # what is kept of all the later bars
-        return self._claim.shape._replace(levels=levels, factors=kept_shares)
+        return PanelSurvival(self._sf.edges, levels, kept_shares, self._sf.rows, self._sf.powers)

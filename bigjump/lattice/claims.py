@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bigjump.core.arrays import EPSILON, Floats
+from bigjump.core.arrays import EPSILON, Flags, Floats
 from bigjump.core.clock import pause_point
 from bigjump.distributions.panels import TERMS
 from bigjump.distributions.piecewise import PiecewiseSurvival
@@ -70,6 +70,12 @@ def lattice_masses(sf: PanelSurvival, floor: float, tails: Floats) -> Floats:
     masses = np.empty(len(tails))
     kernels.take_masses(sf, floor, tails, masses)
     return masses
+
+
+def ends_at_atoms(edges: Floats, atoms: Floats) -> Flags:
+    """Flags the intervals between `edges` that end at one of some rising `atoms`."""
+    ends = edges[1:]
+    return np.asarray(np.append(atoms, math.inf)[atoms.searchsorted(ends)] == ends)
 
 
 def has_many_atoms(total: Total) -> bool:
@@ -204,8 +210,7 @@ class PreparedClaim:
         if not self.part.has_atoms:
             return np.zeros(len(sf.rows))
         # `highs` is the survival function at each panel's start, and `lows` just before its end.
-        atoms, ends = self.part.atoms, sf.edges[1:]
-        ends_at_atom = atoms.take(atoms.searchsorted(ends), mode="clip") == ends
+        ends_at_atom = ends_at_atoms(sf.edges, self.part.atoms)
         past_last = self.part.claim.sf([self.end]) if ends_at_atom[-1] else sf.lows[-1:]
         jumps = np.maximum(sf.lows - np.concatenate([sf.highs[1:], past_last]), 0)
         return np.where(ends_at_atom, jumps, 0.0)

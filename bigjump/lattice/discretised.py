@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from bigjump.core.arrays import Floats
+from bigjump.lattice.aliasing import hidden_steps
 from bigjump.lattice.claims import PreparedClaim, lattice_masses, lattice_tails, probability_above
 from bigjump.lattice.convolution import TAIL, Convolution
 from bigjump.lattice.jumps_and_kinks import JumpsAndKinks
@@ -24,36 +25,32 @@ _AT, _BELOW, _ABOVE = range(3)
 
 _LEAST_RELATIVE_ERROR = 1e-12
 """No smaller relative error is reported for discretised claims."""
-_LEAST_HIDDEN_STEPS = 4
-"""The coarse lattice needs two of its own steps to show a period, which is this many fine steps."""
-_HIDDEN_STEPS_PER_ROOT = 2.7
-"""n discretised claims are taken to hide periods of up to this many fine steps, times the eighth root of n."""
 _NEGLIGIBLE_PROBABILITY = 1e-280
 """Claims that are rarer than this are too near underflow to be convolved."""
 
 
-def comparison_amounts(x: Floats, coarse_step: float) -> Floats:
-    """The amounts around each x at which a lattice is compared with one of twice its step, with shape (amounts, 9).
+def comparison_amounts(x: Floats, coarse_step: Floats | float) -> Floats:
+    """The amounts around each x at which a lattice is compared with one of twice its step, along a new last axis.
 
-    The first three columns are x itself, and 1.5 coarse steps below and above x. The rest lie between those.
+    The first three of the nine are x itself, and 1.5 coarse steps below and above x. The rest lie between those.
     """
-    return np.asarray(x[:, None] + coarse_step * _COMPARISON_OFFSETS)
+    return np.asarray(x[..., None] + np.multiply.outer(coarse_step, _COMPARISON_OFFSETS))
 
 
 def discretisation_errors(fine: Floats, coarse: Floats) -> Floats:
     """A lattice's discretisation error, as a multiple of its greatest difference from the lattice of twice the step.
 
-    `fine` and `coarse` are the two lattices' values, with shape (amounts, points around each amount).
+    `fine` and `coarse` are the two lattices' values, with a last axis for the points around each amount.
     """
-    return np.asarray(_SAFETY_FACTOR * np.abs(fine - coarse).max(axis=1))
+    return np.asarray(_SAFETY_FACTOR * np.abs(fine - coarse).max(axis=-1))
 
 
-def central_fall_rates(values: Floats, coarse_step: float) -> Floats:
+def central_fall_rates(values: Floats, coarse_step: Floats | float) -> Floats:
     """Minus a function's derivative at some amounts, by a central difference over three coarse steps.
 
-    `values` has a row for each amount, with the function 1.5 coarse steps below and above it in two of its columns.
+    The last axis of `values` is for points around each amount, two of which are 1.5 coarse steps below and above it.
     """
-    return (values[:, _BELOW] - values[:, _ABOVE]) / (3 * coarse_step)
+    return (values[..., _BELOW] - values[..., _ABOVE]) / (3 * coarse_step)
 
 
 class _DiscretisedTotal(Convolution):
@@ -137,12 +134,8 @@ class DiscretisedSolution(ConvolvedSolution):
 
     def _longest_aliased_period(self) -> float:
         """The longest period of an oscillation in the total's density that both lattices could miss, or 0 if none."""
-        # Discretising a claim damps an oscillation, by a share that goes as (step / period)⁸. So n claims, as expected
-        # under the tilt, hide periods in proportion to the eighth root of n.
-        root_of_count: float = self._coarse.tilted_count ** (1 / STENCIL_POINTS)
-        hidden_steps = max(_LEAST_HIDDEN_STEPS, _HIDDEN_STEPS_PER_ROOT * root_of_count)
         possible = max((components.longest_period for components in self._prepared.uniform_components), default=0)
-        return min(self.step * hidden_steps, possible)
+        return min(self.step * hidden_steps(self._coarse.tilted_count), possible)
 
     def _total_of_aliased_claims(self) -> _DiscretisedTotal | None:
         """The total, on the coarse lattice, of only the atoms and narrow peaks of the claims' distributions, or None.

@@ -1,10 +1,13 @@
 """Many questions and their estimates, held side by side in arrays, so that one solution can answer them all."""
 
+from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
 from bigjump.core.arrays import Flags, Floats, Ints
+from bigjump.lattice.convolution import TAIL
+from bigjump.losses.target import ORDERS, Question
 
 
 class QuestionArrays(NamedTuple):
@@ -19,6 +22,15 @@ class QuestionArrays(NamedTuple):
     tails: Floats
     """1 - level, to full precision."""
     levels: Floats
+
+    @classmethod
+    def of(cls, questions: Sequence[Question]) -> "QuestionArrays":
+        return cls(
+            orders=np.array([ORDERS.get(question.kind, TAIL) for question in questions]),
+            thresholds=np.array([question.threshold for question in questions], dtype=np.float64),
+            tails=np.array([question.tail for question in questions], dtype=np.float64),
+            levels=np.array([question.level for question in questions], dtype=np.float64),
+        )
 
     def only(self, chosen: Ints | Flags) -> "QuestionArrays":
         """The questions that are chosen by index or by mask."""

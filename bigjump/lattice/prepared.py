@@ -45,7 +45,7 @@ class PreparedSum:
         """
         if not any(can_alias(claim) for claim in self.claims):
             return []
-        return [UniformComponents(claim) for claim in self.claims]
+        return [UniformComponents(claim.shape, claim.piecewise_sf.highs, claim.atom_by_panel) for claim in self.claims]
 
     def log_mgfs(self, tilts: Floats, cap: float, low: float = 0.0, high: float = math.inf) -> list[Floats]:
         """For each random sum's claim Y, roughly ln E[exp(tilt · min(Y, cap)); low < Y ≤ high] at each tilt."""

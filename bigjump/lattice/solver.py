@@ -16,7 +16,6 @@ from bigjump.core.clock import cpu_time
 from bigjump.distributions.piecewise import quantile_upper_bound
 from bigjump.lattice.attempts import Attempt, better_goal, estimates_from
 from bigjump.lattice.claims import has_many_atoms
-from bigjump.lattice.convolution import TAIL
 from bigjump.lattice.estimates import EstimateArrays, QuestionArrays
 from bigjump.lattice.plan import LOWER_TAIL_LEVEL, Goal
 from bigjump.lattice.planning import var_upper_bound
@@ -25,7 +24,7 @@ from bigjump.lattice.records import LatticeEstimate, Limit
 from bigjump.lattice.refinement import ever_finer_solutions
 from bigjump.lattice.solutions import Solution
 from bigjump.losses.random_sum import Total
-from bigjump.losses.target import ORDERS, Question
+from bigjump.losses.target import Question
 
 MAX_POINTS = 1 << 22
 """The largest lattice, which takes about 400 MB."""
@@ -93,12 +92,7 @@ class Solver:
         self._most_points = int(min(points_in_memory, points_in_time))
         self._size_limit: Limit = "memory" if self._most_points == points_in_memory else "time"
 
-        self._questions = QuestionArrays(
-            orders=np.array([ORDERS.get(question.kind, TAIL) for question in questions]),
-            thresholds=np.array([question.threshold for question in questions], dtype=np.float64),
-            tails=np.array([question.tail for question in questions], dtype=np.float64),
-            levels=np.array([question.level for question in questions], dtype=np.float64),
-        )
+        self._questions = QuestionArrays.of(questions)
         self._pending = np.arange(len(questions))
         # Each question's best estimate so far, its relative error, and the lattice that it came from.
         self._best = EstimateArrays.unknown(len(questions))

@@ -18,6 +18,7 @@ _TIME = re.compile(
     r"(?:[ T:]\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?|(?<=\d) \d\d\.\d\d\.\d\d(?:\.\d+)?(?: [AP]M)?)"
     r"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?"
 )
+_ISO_DATE = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
 _TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
 _MONTHS = (
     "january januar janvier enero gennaio januari janeiro janner",
@@ -74,6 +75,8 @@ def _of_number(number: float, pivot: int) -> When:
 
 def _of_text(text: str, order: str, pivot: int) -> When:
     """None if it is no date in that order. A month's name or a year in full overrides the order."""
+    if iso := _ISO_DATE.fullmatch(text):  # by far the most common spelling, so it is spared the search below
+        return _as_date(*map(int, iso.groups()))
     if re.fullmatch(r"[0-9]{1,10}([.,]0*)?|[0-9]{4,5}[.,][0-9]+", text):
         return _of_number(float(text.replace(",", ".")), pivot)
     if season := re.fullmatch(

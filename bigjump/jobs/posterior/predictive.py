@@ -22,6 +22,7 @@ _DOMINANT_SHARE = 0.15
 _FIRST_SCORES = (-0.2, 0.1, 0.3, 0.5, 0.7, 0.9, 1.2)
 """The first probes are at these normal scores among the draws' own VaRs. The root is mostly above their median."""
 _LIKELIEST_SCORE = 0.3
+_NEGLIGIBLE_SHARE = 0.1
 
 
 def _needs_unbounded_moment(fitted: Fitted, target: Target) -> bool:
@@ -69,6 +70,16 @@ def probe_targets(target: Target, amount: float, with_premium: bool) -> list[Tar
     function = target.moment_function_at(amount)
     at_attachment = Question("tail_probability", function.attachment)
     return [tail, replace(tail, question=at_attachment, moment_function_at=lambda _: function)]
+
+
+def negligible_sizes(target: Target, amount: float) -> list[float]:
+    """For a probe of a VaR or a TVaR at an amount, the sizes below which a draw's tail and premium need no more digits.
+
+    The draws' average tail is near 1 - level, and the TVaR is the amount plus their average premium over 1 - level. So
+    a draw whose figures are far smaller than those adds little to either.
+    """
+    tail = _NEGLIGIBLE_SHARE * target.question.tail
+    return [tail, tail * amount]
 
 
 class Probe(NamedTuple):

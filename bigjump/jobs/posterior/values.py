@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -9,11 +10,13 @@ from pydantic import ValidationError
 from scipy import special
 
 from bigjump.core.arrays import Floats, normal_quantile
+from bigjump.fitting.counts import count_law
+from bigjump.fitting.drawn_claims import DrawnClaims
 from bigjump.fitting.draws import Draw
+from bigjump.lattice.ensemble.solver import KINDS, estimate_for_ensemble
 from bigjump.lattice.targets import estimate_roughly
-from bigjump.losses.base import Loss
+from bigjump.losses.compound import CompoundSum, LargestClaim
 from bigjump.losses.target import Figures, Target
-from bigjump.schema.measures import Measure
 from bigjump.schema.models.fitted import Fitted
 
 AS_GOOD_AS_INFINITE = 1e240
@@ -31,7 +34,12 @@ UNKNOWN = Value(Figures(math.nan, 0.0, math.inf))
 _INFINITE = Value(Figures(math.inf, math.inf, math.inf))
 
 
-def loss_of(fitted: Fitted, draw: Draw) -> Loss | None:
+def _relative_error(fitted: Fitted) -> float:
+    """The error to which a draw is valued, which is well under that of the claims' sampling."""
+    return min(2e-3, 0.1 / math.sqrt(len(fitted.claims.amounts)))
+
+
+def _loss_of(fitted: Fitted, draw: Draw) -> CompoundSum | None:
     """The loss under a draw's parameters. None if they are beyond what a request may hold."""
     try:
         return fitted.compound_of(*draw.fields(fitted.fit)).compile()
@@ -40,12 +48,11 @@ def loss_of(fitted: Fitted, draw: Draw) -> Loss | None:
 
 
 def of_targets(fitted: Fitted, targets: Sequence[Target]) -> list[Value]:
-    """Some targets of one draw, on rough lattices. Their error is kept well under that of the claims' sampling."""
-    relative_error = min(2e-3, 0.1 / math.sqrt(len(fitted.claims.amounts)))
+    """Some targets of one model, on rough lattices of its own."""
     finite = [
         index for index, target in enumerate(targets) if target.loss.tail_index() > target.order or not target.order
     ]
-    estimates = estimate_roughly([targets[index] for index in finite], relative_error)
+    estimates = estimate_roughly([targets[index] for index in finite], _relative_error(fitted))
     values = [_INFINITE] * len(targets)
     for index, estimate in zip(finite, estimates, strict=True):
         is_known = estimate.estimate is not None
@@ -53,11 +60,54 @@ def of_targets(fitted: Fitted, targets: Sequence[Target]) -> list[Value]:
     return values
 
 
-def of_measures(fitted: Fitted, loss: Loss | None, measures: Sequence[Measure]) -> list[Value]:
-    """Some measures of one draw's loss. They are all unknown for a draw that has no loss."""
-    if loss is None:
-        return [UNKNOWN] * len(measures)
-    return of_targets(fitted, [measure.target(loss) for measure in measures])
+def of_draws(
+    fitted: Fitted, draws: Sequence[Draw], targets: Sequence[Target], negligible: Sequence[float]
+) -> list[list[Value]]:
+    """By draw, the values of some targets of the fitted loss, with that draw's parameters in place of the estimates.
+
+    The draws are first solved together, as an ensemble. Whatever that leaves open is solved for one draw at a time. A
+    target's entry of `negligible` is a size below which its value needs no more digits.
+    """
+    by_draw = []
+    for draw, found in zip(draws, _by_ensemble(fitted, draws, targets, negligible), strict=True):
+        left_open = [index for index in range(len(targets)) if index not in found]
+        if left_open and (loss := _loss_of(fitted, draw)):
+            own_targets = [_about(loss, targets[index]) for index in left_open]
+            found.update(zip(left_open, of_targets(fitted, own_targets), strict=True))
+        by_draw.append([found.get(index, UNKNOWN) for index in range(len(targets))])
+    return by_draw
+
+
+def _about(loss: CompoundSum, target: Target) -> Target:
+    """The same target about another loss that has the same terms, or about its largest claim if the target is."""
+    return replace(target, loss=loss.largest_claim if isinstance(target.loss, LargestClaim) else loss)
+
+
+def _by_ensemble(
+    fitted: Fitted, draws: Sequence[Draw], targets: Sequence[Target], negligible: Sequence[float]
+) -> list[dict[int, Value]]:
+    """For each draw, the values that the lattices of an ensemble of the draws can find, by the targets' indices.
+
+    They serve tail probabilities, stop-loss premiums, VaRs and TVaRs of the year's total.
+    """
+    served = [index for index, each in enumerate(targets) if each.kind in KINDS and isinstance(each.loss, CompoundSum)]
+    if not served:
+        return [{} for _ in draws]
+    estimates = estimate_for_ensemble(
+        counts=[count_law(draw.mean, draw.size) for draw in draws],
+        claims=fitted._paid_on_each(DrawnClaims(fitted.fit, draws)),
+        questions=[targets[index].question for index in served],
+        error=_relative_error(fitted),
+        negligible=np.array(negligible)[served],
+    )
+    return [
+        {
+            index: Value(targets[index].restated(Figures(estimate, low, high)), amount)
+            for index, (estimate, low, high, amount) in zip(served, of_draw, strict=True)
+            if not math.isnan(estimate)
+        }
+        for of_draw in np.stack(estimates, axis=-1).tolist()
+    ]
 
 
 def quantile(values: Floats, weights: Floats, score: float) -> float:

@@ -9,7 +9,7 @@ from bigjump.fitting import checks
 from bigjump.fitting.draws import Draw, draw_models
 from bigjump.fitting.fit import CompoundFit
 from bigjump.jobs.findings import Findings
-from bigjump.jobs.posterior.values import AS_GOOD_AS_INFINITE, of_measures
+from bigjump.jobs.posterior.values import AS_GOOD_AS_INFINITE, of_targets
 from bigjump.jobs.task import Review, SingleStepTask, Stream, TaskOutput
 from bigjump.requests.request import Request
 from bigjump.schema.fit import Alternative, Fit, FittedLaw, Parameter
@@ -96,7 +96,7 @@ class AlternativesTask(SingleStepTask[TaskOutput]):
 
     def _alternative(self, fit: CompoundFit) -> Alternative:
         loss = self._fitted.compound_of(fit.counts.fields(), fit.severity()).compile()
-        [value] = of_measures(self._fitted, loss, self.request.measures[:1])
+        [value] = of_targets(self._fitted, [self.request.measures[0].target(loss)])
         return Alternative(
             family=fit.family,
             threshold=fit.threshold,

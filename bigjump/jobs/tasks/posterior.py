@@ -19,11 +19,11 @@ from bigjump.jobs.posterior import predictive, values
 from bigjump.jobs.posterior.predictive import PredictiveQuantile, Probe
 from bigjump.jobs.task import BatchedTask, Review, TaskOutput
 from bigjump.jobs.tasks.fit import FitTask
-from bigjump.losses.target import Figures
+from bigjump.losses.target import Figures, Target
 from bigjump.requests.request import Request
 from bigjump.sampling.rounds import BATCH_WORK
 from bigjump.schema.fit import BandPoint
-from bigjump.schema.measures import Mean, Measure, ValueAtRisk
+from bigjump.schema.measures import Mean, ValueAtRisk
 from bigjump.schema.models.fitted import Fitted
 from bigjump.schema.output import Caution
 
@@ -101,46 +101,58 @@ class PosteriorTask(BatchedTask[PosteriorBatch, PosteriorSummary, TaskOutput]):
     def _is_tvar(self, measure: int) -> bool:
         return self.request.measures[measure].kind == "tvar"
 
-    def _valued(self, draw: int, with_band: bool) -> ValuedDraw:
-        measures = self.request.measures
-        needs_mean = any(measure.kind in ("standard_deviation", "pure_premium") for measure in measures)
+    def _valued(self, indices: Sequence[int], with_band: bool) -> list[ValuedDraw]:
+        """The measures of the draws with these indices, with their means if a measure needs those, and any band."""
+        request = self.request
+        needs_mean = any(measure.kind in ("standard_deviation", "pure_premium") for measure in request.measures)
         # Where no mean is needed, a repeat of the first measure holds its place at no cost.
-        mean: Measure = Mean() if needs_mean else measures[0]
-        band = [ValueAtRisk(return_period=period) for period in self._band_periods] if with_band else []
-        loss = values.loss_of(self._fitted, self._draws[draw])
-        found = values.of_measures(self._fitted, loss, [*measures, mean, *band])
-        of_measures, (of_mean, *of_band) = found[: len(measures)], found[len(measures) :]
-        return ValuedDraw(
-            draw=draw,
-            measures=tuple(value.figures for value in of_measures),
-            amounts=tuple(value.amount for value in of_measures),
-            mean=of_mean.figures.estimate,
-            band=tuple(value.figures for value in of_band),
+        mean = Mean().target(request.loss) if needs_mean else request.targets[0]
+        band = [ValueAtRisk(return_period=period).target(request.loss) for period in self._band_periods if with_band]
+        targets = [*request.targets, mean, *band]
+        by_draw = values.of_draws(
+            self._fitted, [self._draws[index] for index in indices], targets, [0.0] * len(targets)
         )
-
-    def _probed(self, draw: int, probes: Sequence[tuple[int, float]]) -> ValuedDraw:
-        if (loss := values.loss_of(self._fitted, self._draws[draw])) is None:
-            unknown = (math.nan,) * len(probes)
-            return ValuedDraw(draw=draw, tails=unknown, premiums=unknown)
-        targets_by_probe = [
-            predictive.probe_targets(self.request.measures[measure].target(loss), amount, self._is_tvar(measure))
-            for measure, amount in probes
+        measures = len(request.measures)
+        return [
+            ValuedDraw(
+                draw=index,
+                measures=tuple(value.figures for value in found[:measures]),
+                amounts=tuple(value.amount for value in found[:measures]),
+                mean=found[measures].figures.estimate,
+                band=tuple(value.figures for value in found[measures + 1 :]),
+            )
+            for index, found in zip(indices, by_draw, strict=True)
         ]
-        found = iter(values.of_targets(self._fitted, [target for targets in targets_by_probe for target in targets]))
-        by_probe = [[next(found).figures.estimate for _ in targets] for targets in targets_by_probe]
-        return ValuedDraw(
-            draw=draw, tails=tuple(each[0] for each in by_probe), premiums=tuple(each[-1] for each in by_probe)
-        )
+
+    def _probed(self, indices: Sequence[int], probes: Sequence[tuple[int, float]]) -> list[ValuedDraw]:
+        """The tails and premiums of the draws with these indices at each probe, which is a measure and an amount."""
+        targets, negligible, tail_columns, premium_columns = list[Target](), list[float](), list[int](), list[int]()
+        for measure, amount in probes:
+            at_level = self.request.targets[measure]
+            of_probe = predictive.probe_targets(at_level, amount, self._is_tvar(measure))
+            tail_columns.append(len(targets))
+            targets += of_probe
+            premium_columns.append(len(targets) - 1)
+            negligible += predictive.negligible_sizes(at_level, amount)[: len(of_probe)]
+        by_draw = values.of_draws(self._fitted, [self._draws[index] for index in indices], targets, negligible)
+        return [
+            ValuedDraw(
+                draw=index,
+                tails=tuple(found[column].figures.estimate for column in tail_columns),
+                premiums=tuple(found[column].figures.estimate for column in premium_columns),
+            )
+            for index, found in zip(indices, by_draw, strict=True)
+        ]
 
     def run(self, rng: np.random.Generator, batch: PosteriorBatch, basis: PosteriorSummary | None) -> PosteriorSummary:
         count = len(self._draws)
         if not batch.probes:
-            group, with_band = range(batch.group, count, _GROUPS), batch.group in _FIRST_GROUPS
-            return PosteriorSummary(draws=tuple(self._valued(draw, with_band) for draw in group))
+            group = range(batch.group, count, _GROUPS)
+            return PosteriorSummary(draws=tuple(self._valued(group, with_band=batch.group in _FIRST_GROUPS)))
         first_of_worst = count - _WORST_DRAWS
         own_worst = range(first_of_worst + _FIRST_GROUPS.index(batch.group), count, len(_FIRST_GROUPS))
         chosen = [*range(batch.group, first_of_worst, _GROUPS), *own_worst]
-        return PosteriorSummary(draws=tuple(self._probed(draw, batch.probes) for draw in chosen), probes=batch.probes)
+        return PosteriorSummary(draws=tuple(self._probed(chosen, batch.probes)), probes=batch.probes)
 
     def _sample(self, summaries: Sequence[PosteriorSummary]) -> _Sample:
         valued = sorted((each for summary in summaries for each in summary.draws), key=lambda each: each.draw)

@@ -94,3 +94,10 @@ def interpolate(
             untilt *= untilt_per_step
             place = place + 1 if place + 1 < len(tilted) else 0
         out[i] = total * math.exp(log_scale - tilt_per_step * first_point)
+
+
+@kernel
+def interpolate_rows(tilted: Floats, tilt_per_step: float, stencil: Floats, positions: Floats, out: Floats) -> None:
+    """Undo the tilt of each row of `tilted`, a periodic sequence, and interpolate it at the same row of `positions`."""
+    for row in range(len(tilted)):
+        interpolate(tilted[row], 0.0, tilt_per_step, stencil, positions[row], out[row])
