@@ -2,7 +2,7 @@
 
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from decimal import Decimal
 from typing import Annotated, Any, Self, get_args
 
@@ -104,8 +104,10 @@ def _read_flag(value: Any) -> bool:
     return value is True or text == "true"
 
 
-def read_name(what: str, value: Any, known: Iterable[str]) -> str:
+def read_name(what: str, value: Any, known: Collection[str]) -> str:
     """A family, kind or method name, in any letter case and with any stray spaces."""
+    if type(value) is str and value in known:
+        return value
     name = re.sub(r"[\s_-]+", "", unicodedata.normalize("NFKC", value).lower()) if isinstance(value, str) else None
     for choice in known:
         if name == choice.replace("_", ""):
@@ -118,7 +120,7 @@ def tags(union: Any, field: str) -> dict[str, type[Part]]:
     return {member.model_fields[field].default: member for member in get_args(union)}
 
 
-def read_tag(value: Any, field: str, known: Iterable[str], default: str | None = None) -> Any:
+def read_tag(value: Any, field: str, known: Collection[str], default: str | None = None) -> Any:
     """Spell out the field that says which class of a union a value is."""
     if isinstance(value, Part):
         return value

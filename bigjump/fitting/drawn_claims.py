@@ -32,12 +32,12 @@ class DrawnClaims(LawEnsemble):
             self._body_tails[:, -2::-1] = fit.body.value_chances(block_chances)[:, ::-1].cumsum(axis=1)
 
     def member_tails(self, x: Floats) -> Floats:
-        """Shape (draws, amounts): P(Y > x), as the body's probability above x plus the curve's weight times its tail."""
+        """Shape (draws, amounts): P(Y > x), as the body's probability above x plus the curve's weighted tail."""
         tails = self._body_tails[:, self._body_values.searchsorted(x, side="right")]
         curve_tails = np.where(x <= self._curve.floor, np.ones_like(self._curve_weights), 0.0)
         is_on_curve = (x > self._curve.floor) & (x < _GREATEST_AMOUNT)
         curve_tails[:, is_on_curve] = np.exp(self._curve.log_tails(x[is_on_curve], self._points))
-        return tails + self._curve_weights * curve_tails
+        return np.asarray(tails + self._curve_weights * curve_tails)
 
     def support(self) -> tuple[float, float]:
         """From the body's least value, or else the curve's floor, on. A draw whose tail ends sooner is 0 from there."""

@@ -1,8 +1,8 @@
 """The parts of an answer that tasks publish, and the form in which a service stores them."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field, fields, replace
-from typing import Any, Self, get_type_hints
+from types import MappingProxyType
+from typing import Any, NamedTuple, get_type_hints
 
 from pydantic import TypeAdapter
 
@@ -22,14 +22,13 @@ class ParameterUncertainty(Record):
     shortfall: Caution | None = None
 
 
-@dataclass(frozen=True)
-class Findings:
+class Findings(NamedTuple):
     """Parts of an answer. A later finding of a part replaces an earlier one.
 
     The names are those of a stored job's fields, so they are part of the store's format.
     """
 
-    results: Mapping[int, Result] = field(default_factory=dict)
+    results: Mapping[int, Result] = MappingProxyType({})
     """By the measure's index."""
     curve: tuple[CurvePoint, ...] | None = None
     fit: Fit | None = None
@@ -43,8 +42,10 @@ class Findings:
         """The parts other than the results that have been found."""
         return {name: part for name in _ADAPTERS if (part := getattr(self, name)) is not None}
 
-    def updated_by(self, later: Self) -> Self:
-        return replace(self, results={**self.results, **later.results}, **later._whole_parts())
+    def updated_by(self, later: "Findings") -> "Findings":
+        if later == Findings():
+            return self
+        return self._replace(results={**self.results, **later.results}, **later._whole_parts())
 
     def as_json_fields(self) -> dict[str, str]:
         """Each part as JSON, under a name of its own, so that a store can replace one without reading the others."""
@@ -52,7 +53,7 @@ class Findings:
         return results | {name: _ADAPTERS[name].dump_json(part).decode() for name, part in self._whole_parts().items()}
 
     @classmethod
-    def from_json_fields(cls, stored: Mapping[str, str]) -> Self:
+    def from_json_fields(cls, stored: Mapping[str, str]) -> "Findings":
         """The inverse of `as_json_fields`. Fields with other names are passed over."""
         results = {
             int(name.removeprefix(_RESULT)): Result.model_validate_json(text)
@@ -64,5 +65,5 @@ class Findings:
 
 
 _ADAPTERS: dict[str, TypeAdapter[Any]] = {
-    part.name: TypeAdapter(get_type_hints(Findings)[part.name]) for part in fields(Findings) if part.name != "results"
+    name: TypeAdapter(hint) for name, hint in get_type_hints(Findings).items() if name != "results"
 }

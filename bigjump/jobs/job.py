@@ -1,16 +1,12 @@
 """The two steps of a job: review a task, and run a batch. The library takes them in a loop, and workers in turns."""
 
-from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
-from dataclasses import replace
+from collections.abc import Callable, Sequence
 from functools import cached_property
 
-from numba.core.event import install_timer
-
-from bigjump.core.clock import cpu_time
 from bigjump.core.records import Batch, Summary
 from bigjump.jobs.plan import plan
 from bigjump.jobs.restating import notices_of, restated
+from bigjump.jobs.stopwatch import stopwatch
 from bigjump.jobs.task import AnyTask, BatchedTask, Review, SingleStepTask, TaskOutput
 from bigjump.requests.request import Request
 from bigjump.schema.result import Caution
@@ -21,14 +17,6 @@ FetchOutputs = Callable[[Sequence[str]], Sequence[str | None]]
 
 class OutputsGoneError(LookupError):
     """A batch's inputs are no longer stored, because its job has ended meanwhile."""
-
-
-@contextmanager
-def stopwatch() -> Iterator[Callable[[], float]]:
-    """Gives a function for the CPU seconds since the block began. A first run's compiling is left out of them."""
-    started, compiling = cpu_time(), list[float]()
-    with install_timer("numba:compiler_lock", compiling.append):
-        yield lambda: max(cpu_time() - started - sum(compiling), 0.0)
 
 
 class PlannedJob:
@@ -59,9 +47,9 @@ class PlannedJob:
         if not_done := self._not_done(task.needs):
             return Review(done=False, waits_for=not_done)
         if isinstance(task, SingleStepTask):
-            with stopwatch() as seconds:
-                review = task.work()
-            return replace(review, output=review.output.model_copy(update={"cpu_seconds": seconds()}))
+            seconds = stopwatch()
+            review = task.work()
+            return review._replace(output=review.output.model_copy(update={"cpu_seconds": seconds()}))
         batched = self.batched_task(task.id)
         review = batched.review(summaries, planned)
         if not_done := self._not_done([need for batch in review.batches for need in batched.needs_of(batch)]):
@@ -79,18 +67,20 @@ class PlannedJob:
         """
         task = self.tasks[task_id]
         review = self._own_review(task, summaries, len(summaries) if planned is None else planned)
+        fraction = self._plan.shares.get(task_id, 0.0) * (1.0 if review.done else review.fraction)
+        if not review.findings.results:
+            return review._replace(fraction=fraction)
         results = {
             index: restated(self.request.targets[index], result, self._notices)
             for index, result in review.findings.results.items()
         }
-        fraction = self._plan.shares.get(task_id, 0.0) * (1.0 if review.done else review.fraction)
-        return replace(review, fraction=fraction, findings=replace(review.findings, results=results))
+        return review._replace(fraction=fraction, findings=review.findings._replace(results=results))
 
     def run(self, task_id: str, batch: Batch, basis: Summary | None) -> Summary:
         """Run a batch that a review ordered. `basis` is the summary of the batch that `batch.basis` names."""
         task = self.batched_task(task_id)
         if not_done := self._not_done(task.needs) or self._not_done(task.needs_of(batch)):
             raise OutputsGoneError(not_done)
-        with stopwatch() as seconds:
-            summary = task.run(task.random_numbers(batch.index), batch, basis)
+        seconds = stopwatch()
+        summary = task.run(task.random_numbers(batch.index), batch, basis)
         return summary.model_copy(update={"cpu_seconds": seconds()})

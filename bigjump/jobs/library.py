@@ -9,8 +9,9 @@ from bigjump.core.records import Summary
 from bigjump.jobs.answer import Answer
 from bigjump.jobs.assembling import Asked, assemble
 from bigjump.jobs.findings import Findings
-from bigjump.jobs.job import PlannedJob, stopwatch
+from bigjump.jobs.job import PlannedJob
 from bigjump.jobs.plan import FIRST_TASK
+from bigjump.jobs.stopwatch import stopwatch
 from bigjump.jobs.task import Review
 from bigjump.requests.reading import validate
 from bigjump.requests.request import Request
@@ -61,8 +62,8 @@ def estimate(request: Request | Mapping[str, Any], *, on_progress: Callable[[flo
     Raises `InvalidRequestError` if the request cannot be run.
     """
     completed = validate(request).completed()
-    with stopwatch() as seconds:
-        findings = _run_every_task(PlannedJob(completed), on_progress)
+    seconds = stopwatch()
+    findings = _run_every_task(PlannedJob(completed), on_progress)
     if on_progress:
         on_progress(1.0)
     results, curve, fit = assemble(Asked.of(completed), findings, seconds())

@@ -2,7 +2,6 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, field
 from typing import Any, ClassVar, Generic, NamedTuple, TypeVar
 
 import numpy as np
@@ -32,8 +31,10 @@ class Stream(NamedTuple):
     """The place in the stream of the task's batch 0."""
 
 
-@dataclass(frozen=True)
-class Review:
+_UNUSED_NUMBERS = np.random.default_rng(0)
+
+
+class Review(NamedTuple):
     """Where a task stands."""
 
     done: bool
@@ -41,8 +42,8 @@ class Review:
     """A guess at the share of the task that is done, if it is not all done."""
     batches: Sequence[Batch] = ()
     """The next round, if one is due."""
-    findings: Findings = field(default_factory=Findings)
-    output: TaskOutput = field(default_factory=TaskOutput)
+    findings: Findings = Findings()
+    output: TaskOutput = TaskOutput()
     """Kept once the task is done."""
     followers: Sequence[str] = ()
     """The ids of the tasks that start now that this one is done."""
@@ -84,7 +85,9 @@ class Task(ABC, Generic[OutputT]):
 
     def random_numbers(self, batch_index: int = 0) -> np.random.Generator:
         """A task with no stream of its own draws nothing, and gets numbers that it has no use for."""
-        number, first_batch = self._stream or Stream(0)
+        if self._stream is None:
+            return _UNUSED_NUMBERS
+        number, first_batch = self._stream
         seed = np.random.SeedSequence(self.request.seed, spawn_key=(number, first_batch + batch_index))
         return np.random.Generator(np.random.SFC64(seed))
 

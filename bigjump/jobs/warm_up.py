@@ -13,7 +13,10 @@ def warm_up() -> None:
     estimate({"model": power_tail, "measures": [probability], "method": "importance"} | budget)
     two_claims = power_tail | {"frequency": {"family": "fixed", "n": 2}}
     estimate({"model": two_claims, "measures": [probability], "method": "gibbs"} | budget | {"batch_size": 600_000})
-    estimate({"model": model, "measures": [probability, premium], "method": "lattice", "max_cpu_seconds": 1e6})
+    on_lattice = {"method": "lattice", "max_cpu_seconds": 1e6}
+    overdispersed = power_tail | {"frequency": {"family": "negative_binomial", "mean": 2, "size": 2}}
+    estimate({"model": model, "measures": [probability, premium]} | on_lattice)
+    estimate({"model": overdispersed, "measures": [{"kind": "var", "level": 0.99}]} | on_lattice)
     lines = [power_tail | {"name": name} for name in "ab"]
     estimate({"model": {"kind": "portfolio", "lines": lines}, "measures": [probability], "max_cpu_seconds": 1e6})
     events = {"kind": "events", "rate": [1], "mean": [1], "standard_deviation": [1], "exposure": [100]}

@@ -119,7 +119,7 @@ def _tail_probabilities(solution: Solution, x: Floats, wants_lower: Flags) -> Ev
     """
     tails = solution.evaluate(TAIL, x)
     holds_lower = solution.tilt < 0
-    if not holds_lower and not wants_lower.any():
+    if not holds_lower and not np.count_nonzero(wants_lower):
         return tails
     offsets = np.where(wants_lower != holds_lower, 1.0, 0.0)
     return tails._replace(
@@ -137,12 +137,12 @@ def estimates_at_thresholds(total: Total, solution: Solution, questions: Questio
     """
     x = questions.thresholds
     tails = _tail_probabilities(solution, x, wants_lower=questions.levels == 0)
-    values, errors, irreducible = tails.values.copy(), tails.errors.copy(), tails.error_floors.copy()
-    for order in (STOP_LOSS, SECOND_STOP_LOSS):
+    values, errors, irreducible, _ = tails
+    for order in sorted(set(questions.orders.tolist()) - {TAIL}):
         has_order = questions.orders == order
-        if has_order.any():
-            premiums = stop_loss_premiums(total, solution, order, x[has_order])
-            values[has_order], errors[has_order], irreducible[has_order], _ = premiums
+        values, errors, irreducible = values.copy(), errors.copy(), irreducible.copy()
+        premiums = stop_loss_premiums(total, solution, order, x[has_order])
+        values[has_order], errors[has_order], irreducible[has_order], _ = premiums
     return EstimateArrays(
         estimate=values,
         low=values - errors,

@@ -1,7 +1,6 @@
 """Trying one lattice solution on the solver's questions, and judging whether to plan the next lattice differently."""
 
 import math
-from dataclasses import replace
 from typing import NamedTuple
 
 import numpy as np
@@ -13,6 +12,7 @@ from bigjump.lattice.estimates import EstimateArrays, QuestionArrays
 from bigjump.lattice.plan import MAX_LOG_SAFETY, Goal
 from bigjump.lattice.solutions import Solution
 from bigjump.losses.random_sum import Total
+from bigjump.losses.target import Question
 
 # These are tuned. Each trades the cost of a new plan against that of refining a poor one.
 _FAR_TOO_LARGE = 10
@@ -50,9 +50,12 @@ class Attempt(NamedTuple):
 
 def estimates_from(total: Total, solution: Solution, questions: QuestionArrays) -> EstimateArrays:
     """A lattice solution's estimate for each question. One whose threshold or VaR is out of its range gets none."""
-    estimates = EstimateArrays.unknown(len(questions.thresholds))
     in_range = (questions.thresholds >= solution.low) & (questions.thresholds <= solution.high)
-    if in_range.any():
+    thresholds_in_range = np.count_nonzero(in_range)
+    if thresholds_in_range == len(in_range):
+        return estimates_at_thresholds(total, solution, questions)
+    estimates = EstimateArrays.unknown(len(in_range))
+    if thresholds_in_range:
         estimates.put(in_range, estimates_at_thresholds(total, solution, questions.only(in_range)))
     is_var_or_tvar = questions.tails > 0  # the other questions have a NaN there
     if is_var_or_tvar.any():
@@ -61,12 +64,12 @@ def estimates_from(total: Total, solution: Solution, questions: QuestionArrays) 
 
 
 def better_goal(
-    goal: Goal, solution: Solution, attempt: Attempt, question: QuestionArrays, wanted_error: float, aimed_error: float
+    goal: Goal, solution: Solution, attempt: Attempt, question: Question, wanted_error: float, aimed_error: float
 ) -> Goal | None:
     """A new goal to plan a lattice for, if that promises more than halving the `solution`'s step would. Or else None.
 
     A goal holds the threshold that the tilt is chosen for, and the logarithm of a safety factor on rounding and on the
-    FFT's wrap-around. `attempt` is what the solution gave for `question`, whose arrays have shape (1,).
+    FFT's wrap-around. `attempt` is what the solution gave for `question`.
 
     For a VaR, the threshold moves if the VaR has turned out to lie elsewhere. For any question, the safety factor
     rises if the irreducible error, which a finer step would not lessen, is most of the error or far above
@@ -78,18 +81,20 @@ def better_goal(
         or not solution.can_refine
         or (math.isfinite(attempt.relative_error) and irreducible_error > _FAR_TOO_LARGE * wanted_error)
     )
-    if question.tails[0] > 0:  # a VaR or a TVaR
+    if question.is_var_or_tvar:
         least_move = _LARGE_MOVE * goal.threshold
         if refining_is_futile:
             least_move = solution.step * (_SMALL_MOVE_STEPS if solution.can_refine else _SMALL_MOVE_STEPS_IF_FINEST)
         if attempt.amount_bound < goal.threshold - least_move:
             if refining_is_futile and attempt.relative_error > _FEW_DIGITS:
                 goal = goal.safer(_LOG_SAFETY_FOR_FEW_DIGITS)
-            return replace(goal, threshold=attempt.amount_bound)
+            return goal._replace(threshold=attempt.amount_bound)
         if math.isinf(attempt.amount_bound):
             tail_at_top = solution.values(TAIL, np.array([solution.high]))[0]
-            if tail_at_top > target_tails(solution, question)[0]:  # the VaR is above the solution's range
-                return replace(goal, threshold=goal.threshold + (solution.high - solution.low) * _RISE_SHARE_OF_RANGE)
+            if (
+                tail_at_top > target_tails(solution, QuestionArrays.of([question]))[0]
+            ):  # the VaR is above the solution's range
+                return goal._replace(threshold=goal.threshold + (solution.high - solution.low) * _RISE_SHARE_OF_RANGE)
     if refining_is_futile and goal.log_safety < MAX_LOG_SAFETY:
         is_known = 0 < irreducible_error < math.inf
         log_shortfall = math.log(irreducible_error / aimed_error) if is_known else MAX_LOG_SAFETY

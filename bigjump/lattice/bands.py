@@ -5,7 +5,7 @@ bound at every single tilt is many powers of ten above its probability, and so i
 are then split into bands of the largest claim, and each band gets a tilt of its own.
 """
 
-from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 
@@ -20,8 +20,7 @@ _LOG_COST_OF_A_BAND = 0.7
 _LEAST_STEPS_IN_A_BAND = 4
 
 
-@dataclass(frozen=True)
-class Band:
+class Band(NamedTuple):
     """The outcomes whose largest claim is above `low` and at most `high`, with Chernoff's bounds on their total."""
 
     low: float

@@ -9,7 +9,6 @@ for θ ≤ 0 (Chernoff, 1952). K(θ) - θx is called the *exponent* here. It has
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass
 from typing import NamedTuple
 
 import numpy as np
@@ -36,8 +35,7 @@ _LOG_SLACK = 3.0
 """Added to each bound that goes into an error, since K comes from coarse claims and not from the lattice's own."""
 
 
-@dataclass(frozen=True)
-class ExponentialBound:
+class ExponentialBound(NamedTuple):
     """A bound on a probability that depends on an amount x, of the form exp(log_scale - tilt · x)."""
 
     tilt: float

@@ -188,6 +188,10 @@ class PreparedClaim:
         cell = max(int(self._coarse.amounts.searchsorted(amount)) - 1, 0)
         return float(self._coarse.tails[cell])
 
+    def chance_of_capping(self, cap: float) -> float:
+        """P(Y > cap), from the fitted survival function. Past the fit's top, its value there is an upper bound."""
+        return probability_above(self.shape, cap) if cap < self.part.claim.support()[1] else 0.0
+
     def rough_upper_quantile(self, tail: float) -> float:
         """An amount a little above the one that the claim exceeds with probability `tail`."""
         amounts, tails = self._coarse

@@ -15,9 +15,10 @@ import numpy as np
 from numpy import fft
 from scipy import special
 
-from bigjump.core.arrays import EPSILON, Complexes, Floats
+from bigjump.core.arrays import EPSILON, TINY, Complexes, Floats
 from bigjump.core.clock import pause_point
 from bigjump.distributions.counts.base import Count
+from bigjump.lattice.chernoff import ExponentialBound
 from bigjump.lattice.claims import LOG_OF_ZERO
 from bigjump.lattice.kernels import sums
 from bigjump.lattice.plan import LatticePlan, Window
@@ -31,14 +32,15 @@ _MAX_CACHED_POINTS = 1 << 22
 """An allocation needs each part's transform twice, and keeps as many as fit in this many points."""
 _MAX_LOG_RATIO_OF_CLOSE = 0.5
 """Two transforms whose ratio has a smaller logarithm than this would lose digits if one were taken from the other."""
+_ZERO, _ONE = np.zeros(1, dtype=np.complex128), np.ones(1, dtype=np.complex128)
 
 
 def interpolate(
-    sequence: Floats, stencil: Floats, positions: Floats, log_scale: float = 0, tilt_per_step: float = 0
+    sequence: Floats, stencil: Floats, positions: Floats, log_scale: float = 0.0, tilt_per_step: float = 0.0
 ) -> Floats:
     """Interpolate sequence[k mod size] · exp(log_scale - tilt_per_step · k) at positions k of any shape."""
     out = np.empty(positions.shape)
-    sums.interpolate(sequence, float(log_scale), float(tilt_per_step), stencil, positions.ravel(), out.reshape(-1))
+    sums.interpolate(sequence[None], log_scale, tilt_per_step, stencil, positions.ravel()[None], out.ravel()[None])
     return out
 
 
@@ -58,25 +60,24 @@ class _TiltedPart:
         self._tilt_per_step = tilt_per_step
 
         wrapped = np.zeros(size)
-        self._log_mgf, self._mass_off_zero = LOG_OF_ZERO, 0.0
-        if masses.any():
-            self._log_mgf, self._mass_off_zero = sums.tilt_and_wrap(masses, first_point, tilt_per_step, wrapped)
+        log_mgf, self._mass_off_zero = sums.tilt_and_wrap(masses, first_point, tilt_per_step, wrapped)
+        self._log_mgf = LOG_OF_ZERO if log_mgf == -math.inf else log_mgf
         # The claim's transform is kept minus 1, since with millions of claims the digits lie in that difference.
         self._claim_less_one = fft.rfft(wrapped)
         self._claim_less_one -= self._claim_less_one[0]
 
         self.cgf = float(count.log_pgf(np.array(self._log_mgf)))
         """The random sum's cumulant generating function at the tilt."""
-        # This is m g'(m) / g(m), for the claim's mgf m and the count's generating function g. `log_slope` is ln g'(m).
-        self.tilted_count = float(np.exp(self._log_mgf + count.log_slope(np.array(self._log_mgf)) - self.cgf))
+        self.tilted_count = count.tilted_expected(self._log_mgf)
         """The expected number of claims under the tilt."""
 
-    def transform(self, excluded: Complexes | float = 0.0) -> Complexes:
+    def transform(self, excluded: Complexes | None = None) -> Complexes:
         """The tilted random sum's transform: the tilted count's generating function at the tilted claim's FFT.
 
         Given the FFT of some `excluded` masses of the claim, it keeps only the outcomes with no claim among those.
         """
-        return self._count.tilted_pgf(self._log_mgf, self._claim_less_one - excluded)
+        claim_less_one = self._claim_less_one if excluded is None else self._claim_less_one - excluded
+        return self._count.tilted_pgf(self._log_mgf, claim_less_one)
 
     def log_share_without(self, excluded: Complexes) -> Complexes:
         """At each frequency, ln(g(m - excluded) / g(m)), where g(m) is the random sum's tilted transform.
@@ -114,10 +115,10 @@ class _TiltedPart:
         """
         log_magnification = min(self._tilt_per_step * least_claim_position - self._log_mgf, sums.MAX_EXPONENT)
         from_claim_fft = 4 * self._mass_off_zero  # four epsilons for each unit of absolute mass that was transformed
-        from_survival = abs(np.expm1(log_magnification))
+        from_survival = abs(math.expm1(log_magnification))
         per_claim = from_claim_fft + from_survival
         from_count_pgf = 2
-        return float(from_count_pgf + self.tilted_count * per_claim)
+        return from_count_pgf + self.tilted_count * per_claim
 
 
 class _TailSums(NamedTuple):
@@ -164,14 +165,16 @@ class TiltedTransform:
         """
         return interpolate(self._tail_sums(order).sequence, stencil, positions, self._log_scale, self._tilt_per_step)
 
-    def rounding_error(self, order: int, positions: Floats) -> Floats:
-        """A bound on the FFT's rounding error in the tail (order 0) or E[(S - x)₊^order] / order! at the positions.
+    def rounding_bound(self, order: int, step: float) -> ExponentialBound:
+        """A bound on the FFT's rounding error in the tail (order 0) or E[(S - x)₊^order] / order!, as a function of x.
 
         As if all frequencies erred the same way, it is the transform's relative error times its mean modulus, times the
-        factor that undoes the exponential tilt.
+        factor that undoes the exponential tilt. `step` is the lattice's, in the amounts' own unit.
         """
-        untilt = np.exp(self._log_scale - self._tilt_per_step * (positions - order) + abs(self._tilt_per_step))
-        return np.asarray(self._rounding * self._tail_sums(order).mean_modulus * untilt)
+        in_steps = self._rounding * self._tail_sums(order).mean_modulus
+        log_untilt_at_zero = self._log_scale + self._tilt_per_step * order + abs(self._tilt_per_step)
+        log_scale = math.log(in_steps + TINY) + log_untilt_at_zero + order * math.log(step)
+        return ExponentialBound(self._tilt_per_step / step, log_scale)
 
 
 class _TiltedTotal(NamedTuple):
@@ -194,11 +197,11 @@ def _multiply_parts(
     lattice. That is the product over all outcomes, minus the product over those with no such claim.
     `least_claim_position`, the least possible claim in steps, serves only to estimate the rounding error.
     """
-    product = without_band = np.ones(1, dtype=np.complex128)
-    log_share_without_band = np.zeros(1, dtype=np.complex128)
+    product = without_band = _ONE
+    log_share_without_band = _ZERO
     cgf, tilted_count, epsilons = 0.0, 0.0, 0.0
     for part in parts:
-        product = product * part.transform()
+        product = part.transform() if product is _ONE else product * part.transform()
         cgf += part.cgf
         tilted_count += part.tilted_count
         epsilons += part.rounding_in_epsilons(least_claim_position)
@@ -212,7 +215,7 @@ def _multiply_parts(
         product = np.where(are_close, -special.expm1(log_share_without_band) * product, product - without_band)
     fft_epsilons = 2 * math.log2(size)  # one for each stage of the FFT, and of its inverse
     rounding = EPSILON * (fft_epsilons + epsilons)
-    return _TiltedTotal(TiltedTransform(np.asarray(product), size, tilt_per_step, cgf, rounding), tilted_count)
+    return _TiltedTotal(TiltedTransform(product, size, tilt_per_step, cgf, rounding), tilted_count)
 
 
 def _sum_arrays(terms: list[Floats], shape: tuple[int, ...]) -> Floats:
@@ -266,7 +269,7 @@ class Convolution:
         )
         if not window.low:  # the lowest band also has the masses that moment matching puts below 0
             start = 0
-        if len(self._counts) == 1 and not first_masses[start:end].any():
+        if len(self._counts) == 1 and not np.count_nonzero(first_masses[start:end]):
             return None
         size = window.size * 2**self.halvings
         tilt_per_step = window.tilt * self.step
@@ -287,13 +290,12 @@ class Convolution:
         """
         positions = x / self.step
         by_window = [transform.evaluate(order, stencils[order], positions) for transform in self._transforms]
-        return _sum_arrays(by_window, x.shape) * math.pow(self.step, order)
+        in_steps = _sum_arrays(by_window, x.shape)
+        return in_steps * math.pow(self.step, order) if order else in_steps
 
-    def rounding_error(self, order: int, x: Floats) -> Floats:
-        """A bound on the FFTs' rounding error in the tail (order 0) or E[(S - x)₊^order] / order! at amounts x."""
-        positions = x / self.step
-        by_window = [transform.rounding_error(order, positions) * self.step**order for transform in self._transforms]
-        return _sum_arrays(by_window, x.shape)
+    def rounding_bounds(self, order: int) -> list[ExponentialBound]:
+        """For each FFT, a bound on its rounding error in the tail (order 0) or E[(S - x)₊^order] / order!."""
+        return [transform.rounding_bound(order, self.step) for transform in self._transforms]
 
     def line_transforms(self, lines: Iterable[tuple[int, Floats]]) -> Iterator[TiltedTransform]:
         """For each line of business, a transform whose tail at x is E[X; S > x], where X is its part of the total S.

@@ -11,15 +11,15 @@ from bigjump.lattice.claims import PreparedClaim, lattice_masses, lattice_tails,
 from bigjump.lattice.convolution import TAIL, Convolution
 from bigjump.lattice.jumps_and_kinks import JumpsAndKinks
 from bigjump.lattice.kernels.claims import PanelSurvival
+from bigjump.lattice.kernels.errors import compare_lattices
 from bigjump.lattice.kernels.stencils import POINTS_BELOW, SMOOTH_STENCILS, STENCIL_POINTS
 from bigjump.lattice.plan import LatticePlan
 from bigjump.lattice.prepared import PreparedSum
 from bigjump.lattice.solutions import ConvolvedSolution, Evaluation
 
 # Two lattices are compared all around an amount, in steps of the coarser. Beside a jump, they may happen to agree at
-# one point. At their worst they differ by a fifth of the jump, and the finer errs by at most half of it.
+# one point.
 _COMPARISON_OFFSETS = np.array([0, -1.5, 1.5, -1.12, 1.12, -0.73, 0.73, -0.36, 0.36])
-_SAFETY_FACTOR = 5.0
 _AT, _BELOW, _ABOVE = range(3)
 """The columns of the first three offsets, which also serve for a central difference."""
 
@@ -34,7 +34,7 @@ def comparison_amounts(x: Floats, coarse_step: Floats | float) -> Floats:
 
     The first three of the nine are x itself, and 1.5 coarse steps below and above x. The rest lie between those.
     """
-    return np.asarray(x[..., None] + np.multiply.outer(coarse_step, _COMPARISON_OFFSETS))
+    return np.asarray(x[..., None] + coarse_step * _COMPARISON_OFFSETS)
 
 
 def discretisation_errors(fine: Floats, coarse: Floats) -> Floats:
@@ -42,7 +42,10 @@ def discretisation_errors(fine: Floats, coarse: Floats) -> Floats:
 
     `fine` and `coarse` are the two lattices' values, with a last axis for the points around each amount.
     """
-    return np.asarray(_SAFETY_FACTOR * np.abs(fine - coarse).max(axis=-1))
+    errors = np.empty(fine.shape[:-1])
+    by_amount = errors.size, fine.shape[-1]
+    compare_lattices(fine.reshape(by_amount), coarse.reshape(by_amount), errors.ravel())
+    return errors
 
 
 def central_fall_rates(values: Floats, coarse_step: Floats | float) -> Floats:
@@ -171,13 +174,13 @@ class DiscretisedSolution(ConvolvedSolution):
         tails = lattice_tails(claim.shape, self._plan.floor, self._plan.cap, self.step)
         return lattice_masses(claim.shape, self._plan.floor, tails)
 
-    def _exact_part(self, order: int, x: Floats) -> Floats | float:
-        """The exact terms for the jumps and kinks of the tail, integrated `order` times, or 0 if none are split off."""
-        return self._jumps_and_kinks.exactly(order, x) if self._jumps_and_kinks else 0.0
+    def _with_exact_part(self, smooth_part: Floats, order: int, x: Floats) -> Floats:
+        """A lattice's values at x, plus the exact terms for the tail's jumps and kinks if those were split off."""
+        return smooth_part + self._jumps_and_kinks.exactly(order, x) if self._jumps_and_kinks else smooth_part
 
     def values(self, order: int, x: Floats) -> Floats:
         """The tail (order 0) or E[(S - x)₊^order] / order!: the lattice's smooth part, plus exact jumps and kinks."""
-        return self._fine.smooth_part(order, x) + self._exact_part(order, x)
+        return self._with_exact_part(self._fine.smooth_part(order, x), order, x)
 
     def evaluate(self, order: int, x: Floats) -> Evaluation:
         """The tail (order 0) or E[(S - x)₊^order] / order! at x, with its error and minus its derivative in x.
@@ -191,8 +194,7 @@ class DiscretisedSolution(ConvolvedSolution):
         amounts = comparison_amounts(x, self._coarse.step)  # shape (len(x), 9): x itself, then points around it
         fine = self._fine.smooth_part(order, amounts)
         coarse = self._coarse.smooth_part(order, amounts)
-        at_below_above = slice(_AT, _ABOVE + 1)
-        at_and_beside = fine[:, at_below_above] + self._exact_part(order, amounts[:, at_below_above])
+        at_and_beside = self._with_exact_part(fine[:, : _ABOVE + 1], order, amounts[:, : _ABOVE + 1])
         values = at_and_beside[:, _AT]
         fall_rates = central_fall_rates(at_and_beside, self._coarse.step)
         error_floors = self._error_floors(order, x, values, fall_rates, least_relative=_LEAST_RELATIVE_ERROR)

@@ -1,7 +1,7 @@
 """What a lattice is wanted for, and the plan of a lattice that meets that goal. `planning.py` makes the plans."""
 
 import math
-from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 from bigjump.lattice.chernoff import ExponentialBound
 
@@ -13,8 +13,7 @@ _LOG_SAFETY_FOR_BANDS = 0.55 * MAX_LOG_SAFETY
 """A first plan asks for less than this, so bands, which are slow to plan, are tried only after a plan has failed."""
 
 
-@dataclass(frozen=True)
-class Goal:
+class Goal(NamedTuple):
     """The amounts and the accuracy that a lattice is wanted for."""
 
     threshold: float
@@ -38,11 +37,10 @@ class Goal:
 
     def safer(self, extra_log_safety: float) -> "Goal":
         """The same goal, with a larger factor by which to beat its error, up to exp(`MAX_LOG_SAFETY`)."""
-        return replace(self, log_safety=min(self.log_safety + extra_log_safety, MAX_LOG_SAFETY))
+        return self._replace(log_safety=min(self.log_safety + extra_log_safety, MAX_LOG_SAFETY))
 
 
-@dataclass(frozen=True)
-class Window:
+class Window(NamedTuple):
     """One FFT of `size` points at an exponential tilt, for the outcomes with low < largest claim ≤ high."""
 
     low: float
@@ -51,8 +49,7 @@ class Window:
     size: int
 
 
-@dataclass(frozen=True)
-class LatticePlan:
+class LatticePlan(NamedTuple):
     """The layout of a lattice. A finer lattice of the same plan has half the step, and twice the points in each FFT."""
 
     threshold: float

@@ -42,7 +42,7 @@ _CLAIMS_PER_EPSILON = 10
 """In planning, this many claims are taken to add one machine epsilon to the FFT's relative error."""
 
 _ABSURD_SIZE = 1 << 40
-_FAST_SIZES = sorted(2**twos * 3**threes * 5**fives for twos, threes, fives in product(range(41), range(7), range(5)))
+_FAST_SIZES: list[int] = sorted(2**i * 3**j * 5**k for i, j, k in product(range(41), range(7), range(5)))
 """Sizes with no prime factor above 5, for which an FFT is fast. From a few hundred on, they are under 7% apart."""
 _BOUND_TILTS = 2.0 ** np.arange(-26, 44, 0.5)
 """In units of 1 over the cap, tilts of every scale that could give the best bound on a VaR."""
@@ -210,7 +210,7 @@ class Planner:
         failure = math.exp(self._caps.log_failure)
         if not failure:
             return []
-        capped_claims = sum(part.expected * float(part.claim.sf(cap)) for part in self._prepared.total.parts)
+        capped_claims = sum(claim.part.expected * claim.chance_of_capping(cap) for claim in self._prepared.claims)
         return [ExponentialBound(0.0, math.log(failure * capped_claims + 1e-320))]  # 1e-320 avoids ln 0
 
     def _least_claim(self, step: float, cap: float) -> float:

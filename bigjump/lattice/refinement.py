@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Iterator
-from dataclasses import replace
 
 import numpy as np
 
@@ -32,7 +31,7 @@ _MAX_PARTS_WITH_KINKS = 16
 def _with_unit_error(plan: LatticePlan, atoms: Floats, unit: float) -> LatticePlan:
     """The plan, with its claims' error raised by the atoms' largest relative distance from a multiple of the unit."""
     moved = np.round(atoms / unit) * unit
-    return replace(plan, claim_error=plan.claim_error + float(np.abs(moved / atoms - 1).max()))
+    return plan._replace(claim_error=plan.claim_error + float(np.abs(moved / atoms - 1).max()))
 
 
 def _arithmetic_plan(prepared: PreparedSum, goal: Goal, most_points: int) -> LatticePlan | None:
@@ -52,7 +51,7 @@ def _arithmetic_plan(prepared: PreparedSum, goal: Goal, most_points: int) -> Lat
     mid_cell = (math.floor(past_ties / unit) + 0.5) * unit  # the tail is constant between multiples of the unit
     attempts = (_FULL_PRECISION, min(most_points, _CHEAP_ARITHMETIC_POINTS)), (goal.error, most_points)
     for error, allowed_points in attempts:
-        planner = Planner(prepared, replace(goal, threshold=mid_cell, error=error))
+        planner = Planner(prepared, goal._replace(threshold=mid_cell, error=error))
         if planner.decisive_bound():
             continue
         plan = planner.plan(unit, cap_margin=0)

@@ -1,6 +1,8 @@
 """From the lattice's estimates to results: verdicts, warnings and diagnostics."""
 
 import math
+from collections.abc import Callable
+from functools import partial
 
 from bigjump.lattice.records import LatticeEstimate
 from bigjump.lattice.solver import MAX_POINTS, SIX_DIGITS
@@ -24,7 +26,7 @@ def lattice_result(asked: MeasureRequest, found: LatticeEstimate, p_max: float, 
     `p_max` is P(the largest claim exceeds the estimate's amount). `auto_would_sample` says that method auto, which this
     request did not use, could sample if the lattice falls short.
     """
-    limit_warning = _limit_warning(asked.target, found, auto_would_sample)
+    limit_warning = partial(_limit_warning, asked.target, found, auto_would_sample)
     result = _result_for_total(asked, found, p_max, limit_warning)
     if found.contributions and result.estimate is not None:
         return _with_allocation(asked.target, found, result, limit_warning)
@@ -47,17 +49,19 @@ def _limit_warning(target: Target, found: LatticeEstimate, auto_would_sample: bo
     return Caution(code="rounding_limit", message=f"The lattice stopped {where}: the rest is rounding. {advice}.")
 
 
-def _result_for_total(asked: MeasureRequest, found: LatticeEstimate, p_max: float, limit_warning: Caution) -> Result:
+def _result_for_total(
+    asked: MeasureRequest, found: LatticeEstimate, p_max: float, limit_warning: Callable[[], Caution]
+) -> Result:
     """Report an estimate as an overflow, a failure, an underflow, an exact value, or a value with a numerical error.
 
-    `p_max` is P(the largest claim exceeds the estimate's amount). `limit_warning` is attached if the lattice missed the
-    error asked for, which `found.limit` records.
+    `p_max` is P(the largest claim exceeds the estimate's amount). `limit_warning` makes the warning for a lattice
+    that missed the error asked for, which `found.limit` records.
     """
     measure, target = asked.measure, asked.target
     if _quantile_overflows(target, found):
         return outcomes.no_estimate(measure, "lattice", outcomes.OVERFLOW_WARNING, Diagnostics())
     if found.estimate is None:
-        return outcomes.no_estimate(measure, "lattice", limit_warning, Diagnostics())
+        return outcomes.no_estimate(measure, "lattice", limit_warning(), Diagnostics())
     # The total exceeds a threshold at least as often as its largest claim does.
     least, greatest = (p_max, 1.0) if measure.kind == "tail_probability" else (0.0, math.inf)
     figures = _clipped(found.figures, least, greatest)
@@ -69,7 +73,7 @@ def _result_for_total(asked: MeasureRequest, found: LatticeEstimate, p_max: floa
         return outcomes.underflow(measure, "lattice", diagnostics)
     if is_exact:
         return outcomes.exact(measure, figures.estimate, diagnostics)
-    warning = limit_warning if found.limit or not figures.estimate else None
+    warning = limit_warning() if found.limit or not figures.estimate else None
     result = outcomes.worked_out(measure, figures, asked.budget.confidence, warning, diagnostics)
     # Clipping may have narrowed an interval in which the lattice itself had no sure digit.
     has_no_sure_digit = found.limit and not found.figures.relative_error < outcomes.NO_DIGIT
@@ -140,7 +144,9 @@ def _diagnostics(target: Target, found: LatticeEstimate, figures: Figures, p_max
     )
 
 
-def _with_allocation(target: Target, found: LatticeEstimate, result: Result, limit_warning: Caution) -> Result:
+def _with_allocation(
+    target: Target, found: LatticeEstimate, result: Result, limit_warning: Callable[[], Caution]
+) -> Result:
     """Add the lines' contributions to a portfolio's result, and lower its verdict if they are less sure than it is.
 
     It becomes imprecise if they missed the error asked for, or are averages over the totals near the VaR. It becomes
@@ -149,7 +155,7 @@ def _with_allocation(target: Target, found: LatticeEstimate, result: Result, lim
     assert result.estimate is not None
     verdict, warnings = result.verdict, result.warnings
     if result.verdict == "reliable" and found.limit:
-        warnings = (limit_warning,)
+        warnings = (limit_warning(),)
     if result.verdict == "reliable" and (found.limit or found.is_averaged):
         verdict = "imprecise"
     if found.is_averaged:

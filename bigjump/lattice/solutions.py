@@ -13,6 +13,7 @@ from bigjump.core.arrays import EPSILON, TINY, Floats
 from bigjump.lattice.chernoff import ExponentialBound
 from bigjump.lattice.claims import PreparedClaim
 from bigjump.lattice.convolution import TAIL, Convolution
+from bigjump.lattice.kernels.errors import sum_error_terms
 from bigjump.lattice.kernels.stencils import ARITHMETIC_STENCILS
 from bigjump.lattice.plan import LatticePlan
 from bigjump.lattice.prepared import PreparedSum
@@ -24,6 +25,7 @@ _LEAST_ARITHMETIC_ERROR = 1e-13
 """The least relative error that is reported for a total that really lies on the lattice."""
 _UNTILTING_EPSILONS = 3
 """The rounding error allowed in the exponent that undoes a tilt, in machine epsilons of the size of its terms."""
+_LEAST_FLOAT = 5e-324
 
 
 class Evaluation(NamedTuple):
@@ -128,30 +130,32 @@ class ConvolvedSolution(Solution):
         `values` are those integrals at x, and `fall_rates` are minus their derivatives. The error adds up:
 
         - the FFT's rounding;
-        - `from_plan`: Chernoff's bounds on wrap-around, on outcomes that were left out, and on the effect of capping;
-        - `from_inputs`: the errors of the fitted claims and the counts, the rounding in undoing the exponential tilt,
-          `least_relative` times the values, and underflow;
-        - `from_tabulated_claims`: the error of a claim distribution that is known only as a table.
+        - Chernoff's bounds on wrap-around, on outcomes that were left out, and on the effect of capping;
+        - the errors of the fitted claims and the counts, the rounding in undoing the exponential tilt, `least_relative`
+          times the values, and underflow;
+        - the error of a claim distribution that is known only as a table.
         """
         plan, total = self._plan, self._prepared.total
         # Each integration multiplies a misplaced probability by at most the distance over which it acts: the
         # range of amounts in the longest FFT, plus 1 / |tilt|, over which an exponential bound falls by a factor of e.
-        distance = self._window_length + 1 / abs(self.tilt)
-        from_plan = sum(bound.at(x) for bound in plan.error_bounds) * distance**order
+        log_distance = math.log(self._window_length + 1 / abs(self.tilt))
+        bounds = [(tilt, log_scale + order * log_distance) for tilt, log_scale in plan.error_bounds]
+        bounds += self.convolution.rounding_bounds(order)
+        bounds.append((0.0, math.log(TINY * total.expected + _LEAST_FLOAT)))
 
         # The inputs' relative error counts twice: as an error in probabilities, and as a shift of all the amounts.
         log_amount_rounding = EPSILON * abs(math.log(plan.threshold)) / 2
         input_error = plan.claim_error + total.count_error_bound + _LEAST_CLAIM_ERROR + log_amount_rounding
         # The factor that undoes the tilt is the exponential of a difference of two large numbers. Their sizes
         # are about the expected number of claims under the tilt, and x times the largest |tilt| of any FFT.
-        steepest_tilt = max(abs(window.tilt) for window in plan.windows)
-        untilting_error = _UNTILTING_EPSILONS * EPSILON * (self.convolution.tilted_count + steepest_tilt * x)
-        in_proportion = (least_relative + input_error + untilting_error) * np.abs(values)
-        from_shift = input_error * x * np.abs(fall_rates)
-        from_inputs = in_proportion + from_shift + TINY * total.expected
+        per_unit_of_exponent = _UNTILTING_EPSILONS * EPSILON
+        relative = least_relative + input_error + per_unit_of_exponent * self.convolution.tilted_count
+        per_amount = per_unit_of_exponent * max(abs(window.tilt) for window in plan.windows)
 
-        from_tabulated_claims = total.tail_error_bound(x) if order == TAIL else 0.0
-        return self.convolution.rounding_error(order, x) + from_plan + from_inputs + from_tabulated_claims
+        floors = np.empty(x.shape)
+        flat = x.ravel(), values.ravel(), fall_rates.ravel()
+        sum_error_terms(*flat, np.array(bounds), relative, per_amount, input_error, floors.ravel())
+        return floors + total.tail_error_bound(x) if order == TAIL else floors
 
 
 def _arithmetic_masses(claim: PreparedClaim, plan: LatticePlan) -> Floats:

@@ -7,11 +7,10 @@ on all the pending questions. `attempts.py` judges each try.
 
 import math
 from collections.abc import Iterator, Sequence
-from dataclasses import replace
+from typing import NamedTuple
 
 import numpy as np
 
-from bigjump.core.arrays import Flags
 from bigjump.core.clock import cpu_time
 from bigjump.distributions.piecewise import quantile_upper_bound
 from bigjump.lattice.attempts import Attempt, better_goal, estimates_from
@@ -24,7 +23,7 @@ from bigjump.lattice.records import LatticeEstimate, Limit
 from bigjump.lattice.refinement import ever_finer_solutions
 from bigjump.lattice.solutions import Solution
 from bigjump.losses.random_sum import Total
-from bigjump.losses.target import Question
+from bigjump.losses.target import ORDERS, Question
 
 MAX_POINTS = 1 << 22
 """The largest lattice, which takes about 400 MB."""
@@ -57,6 +56,22 @@ _CAP_SHARE_OF_TAIL = 0.8
 """The share of a VaR's tail probability that its upper bound leaves to claims above a cap."""
 _COMPARABLE_ERROR, _TOLERATED_ERROR = 2, 10
 """Multiples of the error of the question that the lattices were made for, which other questions may settle for."""
+
+
+class _Best(NamedTuple):
+    """Where a question's best estimate so far is kept, and the step and size of the lattice that gave it."""
+
+    estimates: EstimateArrays
+    place: int
+    step: float
+    size: int
+
+
+def _rarest_first(question: Question) -> tuple[bool, float, float]:
+    """A key for sorting: questions with thresholds from the highest down, then those with levels likewise."""
+    if question.is_var_or_tvar:
+        return True, question.tail, -question.level
+    return False, -question.threshold, 0.0
 
 
 class Solver:
@@ -92,13 +107,16 @@ class Solver:
         self._most_points = int(min(points_in_memory, points_in_time))
         self._size_limit: Limit = "memory" if self._most_points == points_in_memory else "time"
 
-        self._questions = QuestionArrays.of(questions)
-        self._pending = np.arange(len(questions))
-        # Each question's best estimate so far, its relative error, and the lattice that it came from.
-        self._best = EstimateArrays.unknown(len(questions))
-        self._best_errors = np.full(len(questions), np.inf)
-        self._best_steps = np.zeros(len(questions))
-        self._best_sizes = np.zeros(len(questions), dtype=np.int64)
+        self._questions = questions
+        self._needs_premiums = any(question.kind in ORDERS for question in questions)
+        self._pending = sorted(range(len(questions)), key=lambda index: _rarest_first(questions[index]))
+        """The indices of the questions that are still to be answered, in the order in which they will be."""
+        self._pending_arrays = QuestionArrays.of([questions[index] for index in self._pending])
+        self._best: dict[int, _Best] = {}
+        self._best_errors = [math.inf] * len(questions)
+        """The relative error of each question's best estimate so far."""
+        self._amount_bounds = [math.inf] * len(questions)
+        """The least upper bound so far on each question's VaR, which may be known without an estimate."""
 
         self._prepared: PreparedSum | None = None
         self._least_size = 0
@@ -109,36 +127,37 @@ class Solver:
     @property
     def finished(self) -> bool:
         """Whether `answer_next` has returned an estimate for every question."""
-        return not len(self._pending)
+        return not self._pending
 
     def answer_next(self) -> dict[int, LatticeEstimate]:
         """The estimates, by index, for the rarest pending question and for all others that its lattices answer."""
         deadline = cpu_time() + self._seconds
         attempts: list[Attempt] = []
+        current = self._pending[0]
         # A lattice that is too coarse may overflow. Its error is then not finite, and it is passed over.
         with np.errstate(all="ignore"):
-            current, threshold = self._rarest_pending()
+            threshold = self._first_threshold(current)
             limit = self._solve(current, threshold, deadline, attempts)
-            is_answered = self._are_answered(current, threshold, limit)
-        answered = self._pending[is_answered].tolist()
-        self._pending = self._pending[~is_answered]
+        answered = [index for index in self._pending if self._is_answered(index, current, threshold, limit)]
+        self._remove_pending(answered)
         return {index: self._best_estimate(index, limit, attempts if index == current else ()) for index in answered}
 
-    def _rarest_pending(self) -> tuple[int, float]:
-        """The index of the question to answer next, and the threshold to plan its first lattice for.
+    def _remove_pending(self, answered: Sequence[int]) -> None:
+        """Take the questions with these indices off the list of those still to be answered."""
+        is_answered = set(answered)
+        places = [place for place, index in enumerate(self._pending) if index not in is_answered]
+        self._pending = [self._pending[place] for place in places]
+        if places:
+            self._pending_arrays = self._pending_arrays.only(np.array(places))
 
-        Questions with thresholds go first, from the highest down. Then come those with levels, from the highest down,
-        whose lattices are planned for an upper bound on the VaR.
-        """
-        pending = self._questions.only(self._pending)
-        if not np.isnan(pending.thresholds).all():
-            current = int(self._pending[np.nanargmax(pending.thresholds)])
-            return current, float(self._questions.thresholds[current])
-        current = int(self._pending[np.lexsort((-pending.levels, pending.tails))[0]])
-        known_bound = float(self._best.amount_bound[current])
-        if math.isfinite(self._best_errors[current]):
-            return current, known_bound
-        return current, min(self._var_upper_bound(float(self._questions.tails[current])), known_bound)
+    def _first_threshold(self, index: int) -> float:
+        """The amount to plan a question's first lattice for: its threshold, or else an upper bound on its VaR."""
+        question = self._questions[index]
+        if not question.is_var_or_tvar:
+            return float(question.threshold)
+        if index in self._best:
+            return self._amount_bounds[index]
+        return min(self._var_upper_bound(question.tail), self._amount_bounds[index])
 
     def _var_upper_bound(self, tail: float) -> float:
         """An amount that the total exceeds with a probability of at most `tail`, by Chernoff's bound.
@@ -160,7 +179,7 @@ class Solver:
         if any question needs a stop-loss premium.
         """
         if self._prepared is None or self._prepared.top < _LEAST_HEADROOM * amount:
-            top = math.inf if self._questions.orders.any() else headroom * amount
+            top = math.inf if self._needs_premiums else headroom * amount
             self._prepared = PreparedSum(self._total, top)
         return self._prepared
 
@@ -175,18 +194,19 @@ class Solver:
         lattice is refined until the question is answered, a limit is met, or a better goal is found to start again
         from.
         """
+        question = self._questions[current]
         is_shared = len(self._pending) > 1
         # Chernoff's bound says less about the errors at other amounts, and about those of a stop-loss premium.
         log_safety = _LOG_SAFETY_IF_SHARED if is_shared else 0.0
-        log_safety += _LOG_SAFETY_PER_ORDER * float(self._questions.orders[current])
-        lower_tail = bool(self._questions.levels[current] < LOWER_TAIL_LEVEL)
+        log_safety += _LOG_SAFETY_PER_ORDER * ORDERS.get(question.kind, 0)
+        lower_tail = question.level < LOWER_TAIL_LEVEL
         goal = Goal(threshold, self._aimed_error, log_safety, lower_tail, is_shared)
         # The bound on a VaR may be past the greatest possible total, where there is no tail to plan for.
         just_under_greatest = self._total.greatest * (1 - self._aimed_error / 8)  # well within the error aimed at
-        greatest = just_under_greatest if self._questions.tails[current] > 0 else math.inf
+        greatest = just_under_greatest if question.is_var_or_tvar else math.inf
         for _ in range(_MAX_GOALS):
             threshold = min(max(goal.threshold, _LEAST_THRESHOLD), _GREATEST_THRESHOLD, greatest)
-            outcome = self._refine(current, replace(goal, threshold=threshold), deadline, attempts)
+            outcome = self._refine(current, goal._replace(threshold=threshold), deadline, attempts)
             if not isinstance(outcome, Goal):
                 return outcome
             goal = outcome
@@ -200,11 +220,11 @@ class Solver:
         """
         started = cpu_time()
         previous_error = math.inf
-        question = self._questions.only(np.array([current]))
+        question = self._questions[current]
         # With many questions pending, a finer start answers more of them at once.
         first_size = _FIRST_SIZE if len(self._pending) < _MANY_QUESTIONS else _FIRST_SIZE_FOR_MANY
         for solution in self._solutions(goal, max(first_size, self._least_size)):
-            attempt = self._try_solution(solution, current)
+            attempt = self._try_solution(solution)
             attempts.append(attempt)
             wanted_error = self._aimed_error if solution.size <= CHEAP_POINTS else self._required_error
             if self._best_errors[current] <= wanted_error or attempt.high < _NEGLIGIBLE:
@@ -224,35 +244,28 @@ class Solver:
             previous_error = attempt.relative_error
         return self._size_limit
 
-    def _try_solution(self, solution: Solution, current: int) -> Attempt:
+    def _try_solution(self, solution: Solution) -> Attempt:
         """Try a lattice solution on every pending question, and keep each estimate that is the best so far.
 
-        Returns what the solution gave for the question of index `current`.
+        Returns what the solution gave for the first of them, which is the one being answered.
         """
-        pending = self._pending
-        found = estimates_from(self._total, solution, self._questions.only(pending))
-        errors = found.relative_errors()
-        # A bound on a VaR is worth keeping even where the estimate is not.
-        found.amount_bound[:] = np.fmin(found.amount_bound, self._best.amount_bound[pending])
-        self._best.amount_bound[pending] = found.amount_bound
-
-        is_better = errors < self._best_errors[pending]
-        improved = pending[is_better]
-        self._best.put(improved, found.only(is_better))
-        self._best_errors[improved] = errors[is_better]
-        self._best_steps[improved] = solution.step
-        self._best_sizes[improved] = solution.size
+        found = estimates_from(self._total, solution, self._pending_arrays)
+        errors, bounds = found.relative_errors().tolist(), found.amount_bound.tolist()
+        for place, index in enumerate(self._pending):
+            if bounds[place] < self._amount_bounds[index]:
+                self._amount_bounds[index] = bounds[place]
+            if errors[place] < self._best_errors[index]:
+                self._best_errors[index] = errors[place]
+                self._best[index] = _Best(found, place, solution.step, solution.size)
         self.work += solution.size * len(self._total.parts)
-
-        place = pending.searchsorted(current)
         return Attempt(
             size=solution.size,
-            estimate=float(found.estimate[place]),
-            low=float(found.low[place]),
-            high=float(found.high[place]),
-            relative_error=float(errors[place]),
-            irreducible_share=float(found.irreducible_share[place]),
-            amount_bound=float(found.amount_bound[place]),
+            estimate=found.estimate.item(0),
+            low=found.low.item(0),
+            high=found.high.item(0),
+            relative_error=errors[0],
+            irreducible_share=found.irreducible_share.item(0),
+            amount_bound=self._amount_bounds[self._pending[0]],
         )
 
     def _size_to_skip_to(self, attempt: Attempt, previous_error: float) -> int | None:
@@ -270,44 +283,46 @@ class Solver:
             return needed * 3 // 4  # a little short, since the forecast is rough
         return None
 
-    def _are_answered(self, current: int, threshold: float, limit: Limit | None) -> Flags:
-        """Flags the pending questions that need no lattices beyond those just made for the question `current`.
+    def _is_answered(self, index: int, current: int, threshold: float, limit: Limit | None) -> bool:
+        """Whether a pending question needs no lattices beyond those just made for the question of index `current`.
 
         Such a question has the required error, and either the smaller aimed error or one comparable to that question's.
         If a `limit` stopped those lattices, questions not far below them may settle for less, since their own would do
         little better. `threshold` is the amount that the lattices were first planned for.
         """
-        errors = self._best_errors[self._pending]
-        current_error = self._best_errors[current]
+        error, current_error = self._best_errors[index], self._best_errors[current]
         comparable_error = max(self._aimed_error, _COMPARABLE_ERROR * current_error)
-        is_answered: Flags = errors <= min(comparable_error, self._required_error)
+        if index == current or error <= min(comparable_error, self._required_error):
+            return True
         if limit and self._gives_up_nearby:
-            is_near = self._questions.thresholds[self._pending] > _NEAR * threshold
-            is_answered |= is_near & (errors <= _TOLERATED_ERROR * current_error)
-        elif limit in ("time", "memory"):  # lattices of their own would be no finer
-            is_near = self._best.amount[self._pending] > _NEAR * self._best.amount[current]
-            is_answered |= is_near & np.isfinite(errors)
-        is_answered[self._pending == current] = True
-        return is_answered
+            return self._questions[index].threshold > _NEAR * threshold and error <= _TOLERATED_ERROR * current_error
+        if limit in ("time", "memory") and index in self._best and current in self._best:
+            # A near question's own lattices would be no finer.
+            return self._best_amount(index) > _NEAR * self._best_amount(current)
+        return False
+
+    def _best_amount(self, index: int) -> float:
+        """A question's threshold, or the VaR of its best estimate so far."""
+        best = self._best[index]
+        return best.estimates.amount.item(best.place)
 
     def _best_estimate(self, index: int, limit: Limit | None, attempts: Sequence[Attempt] = ()) -> LatticeEstimate:
         """The record of a question's best estimate, with `limit` as the cause if it missed the required error.
 
         Its `attempts` on smaller lattices are listed too, if their intervals start above 0 and are clear of overflow.
         """
-        if not math.isfinite(self._best_errors[index]):
+        if index not in self._best:
             return LatticeEstimate(limit=limit)
-        best = self._best
-        points = int(self._best_sizes[index])
+        best, place, step, points = self._best[index]
         coarser = {each.size: each for each in attempts if each.size < points and 0 < each.low < 1e300}
         return LatticeEstimate(
-            estimate=float(best.estimate[index]),
-            interval=(float(best.low[index]), float(best.high[index])),
-            amount=float(best.amount[index]),
-            tail=float(best.tail[index]),
-            tail_error=float(best.tail_error[index]),
-            density=float(best.density[index]),
-            step=float(self._best_steps[index]),
+            estimate=best.estimate.item(place),
+            interval=(best.low.item(place), best.high.item(place)),
+            amount=best.amount.item(place),
+            tail=best.tail.item(place),
+            tail_error=best.tail_error.item(place),
+            density=best.density.item(place),
+            step=step,
             points=points,
             limit=None if self._best_errors[index] <= self._required_error else limit,
             coarser=tuple((size, each.estimate, each.low, each.high) for size, each in sorted(coarser.items())),

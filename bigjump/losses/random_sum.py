@@ -1,9 +1,9 @@
 """A sum of a random number of like claims, and the total of several independent such sums."""
 
 import math
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property, lru_cache
+from functools import cached_property
 
 import numpy as np
 
@@ -30,6 +30,8 @@ class Total:
     """The sum of some independent random sums, which are its parts."""
 
     parts: tuple["RandomSum", ...]
+    _latest_p_maxes: tuple[list[float], list[float]] = [], []
+    """The thresholds that `p_maxes` was last given, and its answer."""
 
     @cached_property
     def expected(self) -> float:
@@ -44,7 +46,8 @@ class Total:
     @cached_property
     def atoms(self) -> Floats:
         """The claim amounts that have a probability of their own, rising."""
-        return np.unique(np.concatenate([part.claim.atoms() for part in self.parts]))
+        with_repeats = np.concatenate([part.claim.atoms() for part in self.parts])
+        return np.unique(with_repeats) if len(with_repeats) else with_repeats
 
     @property
     def has_atoms(self) -> bool:
@@ -104,20 +107,14 @@ class Total:
         return self.p_maxes([threshold])[0]
 
     def p_maxes(self, thresholds: list[float]) -> list[float]:
-        """`p_max` at each threshold."""
-        return list(self._latest_p_maxes(tuple(thresholds)))
-
-    @cached_property
-    def _latest_p_maxes(self) -> Callable[[tuple[float, ...]], list[float]]:
-        """Remembers its last answer, since each step of a task asks for the same thresholds."""
-
-        @lru_cache(maxsize=1)
-        def p_maxes(thresholds: tuple[float, ...]) -> list[float]:
-            if not self.expected:
-                return [0.0] * len(thresholds)
-            return self.any_claim_exceeds([self.strict(threshold) for threshold in thresholds])
-
-        return p_maxes
+        """`p_max` at each threshold. The last answer is kept, since each step of a task asks for the same ones."""
+        if not self.expected:
+            return [0.0] * len(thresholds)
+        latest_thresholds, p_maxes = self._latest_p_maxes
+        if thresholds != latest_thresholds:
+            p_maxes = self.any_claim_exceeds([self.strict(threshold) for threshold in thresholds])
+            vars(self)["_latest_p_maxes"] = list(thresholds), p_maxes
+        return list(p_maxes)
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,8 @@ import redis
 
 from bigjump.core.clock import pausing
 from bigjump.core.records import Summary
-from bigjump.jobs.job import OutputsGoneError, PlannedJob, stopwatch
+from bigjump.jobs.job import OutputsGoneError, PlannedJob
+from bigjump.jobs.stopwatch import stopwatch
 from bigjump.jobs.task import Review
 from bigjump_worker.ledger import Lease, Ledger, StoredReview
 from bigjump_worker.open_jobs import OpenJobs
@@ -105,14 +106,14 @@ class Worker:
 
     def work_on(self, lease: Lease) -> None:
         """Do one item, and store what it gives. All of its time is charged to its job, reading the request too."""
+        seconds = stopwatch()
         try:
-            with stopwatch() as seconds:
-                if (job := self._jobs.get(lease.job_id)) is None:
-                    raise _NoLongerNeededError
-                if lease.batch is None:
-                    self._review(job, lease, seconds)
-                else:
-                    self._run_batch(job, lease, lease.batch, seconds)
+            if (job := self._jobs.get(lease.job_id)) is None:
+                raise _NoLongerNeededError
+            if lease.batch is None:
+                self._review(job, lease, seconds)
+            else:
+                self._run_batch(job, lease, lease.batch, seconds)
         except (_NoLongerNeededError, OutputsGoneError):
             self._jobs.forget(lease.job_id)
             # The ledger drops an item that is not needed. The reason shows only if the store has lost something.

@@ -88,6 +88,11 @@ class Count(ABC):
     def log_slope(self, log_m: Floats) -> Floats:
         """ln g'(m) for the generating function g(m) = E[m^N]. It is infinite where the series diverges."""
 
+    def tilted_expected(self, log_m: float) -> float:
+        """E[N] for the count tilted by m, which is m g'(m) / g(m) for the generating function g."""
+        log_m_array = np.array(log_m)
+        return float(np.exp(log_m + self.log_slope(log_m_array) - self.log_pgf(log_m_array)))
+
     @abstractmethod
     def mean_others(self, log_m: Floats) -> Floats:
         """E[N - 1] for N drawn in proportion to k P(N = k) m^k, which is m g''(m) / g'(m)."""

@@ -64,6 +64,10 @@ class PoissonCount(ModifiableCount):
         """ln g'(m) for the generating function g, where g'(m) = mean · exp(mean · (m - 1))."""
         return math.log(self.mean) - self.mean + self._tilted_mean(log_m)
 
+    def tilted_expected(self, log_m: float) -> float:
+        """E[N] for the count tilted by m, which is Poisson with mean · m."""
+        return float(self._tilted_mean(log_m))
+
     def mean_others(self, log_m: Floats) -> Floats:
         """E[N - 1] for the count that is tilted by m and size-biased. That N - 1 is Poisson with mean · m."""
         return self._tilted_mean(log_m)
@@ -116,7 +120,7 @@ class BinomialCount(ModifiableCount):
 
     def _tilted_p(self, log_m: float) -> float:
         """p m / (1 - p + p m): each trial's probability once the count's probabilities are tilted by m^k."""
-        return float(special.expit(special.logit(self.p) + log_m))
+        return 1.0 if self.p == 1 else float(special.expit(special.logit(self.p) + log_m))
 
     def log_pgf(self, log_m: Floats) -> Floats:
         """ln E[m^N] = n ln(1 - p + p m)."""
@@ -142,6 +146,10 @@ class BinomialCount(ModifiableCount):
         """ln g'(m) for the generating function g, where g'(m) = n p (1 - p + p m)^(n - 1)."""
         log_pgf_of_one_trial = np.logaddexp(special.log1p(-self.p), math.log(self.p) + log_m)
         return np.asarray(math.log(self.expected()) + (self.n - 1) * log_pgf_of_one_trial)
+
+    def tilted_expected(self, log_m: float) -> float:
+        """E[N] for the count tilted by m, which has n trials, each with p m / (1 - p + p m)."""
+        return self.n * self._tilted_p(log_m)
 
     def mean_others(self, log_m: Floats) -> Floats:
         """E[N - 1] for the count that is tilted by m and size-biased: n - 1 trials, each with p m / (1 - p + p m)."""
@@ -231,6 +239,10 @@ class NegativeBinomialCount(ModifiableCount):
         """ln g'(m) for the generating function g, where g'(m) = mean · g(m)^((size + 1) / size)."""
         log_pgf_per_size = np.log1p(self._tilted_scale(log_m)) - math.log1p(self.mean / self.size)
         return math.log(self.mean) + (self.size + 1) * log_pgf_per_size
+
+    def tilted_expected(self, log_m: float) -> float:
+        """E[N] for the count tilted by m: the gamma mixing law's shape times its tilted scale."""
+        return self.size * float(self._tilted_scale(log_m))
 
     def mean_others(self, log_m: Floats) -> Floats:
         """E[N - 1] for the count that is tilted by m and size-biased. Size-biasing adds 1 to the gamma shape."""

@@ -115,6 +115,10 @@ class ZeroModified(Count):
         """ln g'(m) for the generating function g, whose derivative is the base's times the multiplier."""
         return math.log(self.multiplier) + self.base.log_slope(log_m)
 
+    def tilted_expected(self, log_m: float) -> float:
+        """E[N] for the count tilted by m, which is the tilted multiplier times the tilted base's."""
+        return self._tilted_multiplier(log_m) * self.base.tilted_expected(log_m)
+
     def mean_others(self, log_m: Floats) -> Floats:
         """E[N - 1] for the count that is tilted by m and size-biased. Size-biasing drops 0, so this is the base's."""
         return self.base.mean_others(log_m)

@@ -2,7 +2,6 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import replace
 
 import numpy as np
 
@@ -101,7 +100,7 @@ class SamplingTask(_Sampler):
             return review
         names = self.request.loss.line_names()
         lines = outcomes.allotments(names, best.pooled.contributions, self._standalones.output.figures)
-        return replace(review, findings=Findings({self._index: result.model_copy(update={"lines": lines})}))
+        return review._replace(findings=Findings({self._index: result.model_copy(update={"lines": lines})}))
 
 
 def _trusted_error(result: Result) -> float:
@@ -153,4 +152,4 @@ class ImprovingTask(_Sampler):
         if not self._lattice_is_better(sampled):
             return review
         result = self._checked_by_samples(sampled)
-        return replace(review, findings=Findings({self._index: result if review.done else pending(result)}))
+        return review._replace(findings=Findings({self._index: result if review.done else pending(result)}))

@@ -86,7 +86,7 @@ class _DampedTotals:
         """P(S > x) for order 0, or E[max(S - x, 0)] for order 1, at amounts x whose first axis is by total."""
         positions = x.reshape(len(x), -1) / self._steps[:, None]
         out = np.empty(positions.shape)
-        sums.interpolate_rows(self._sequences[order], self._tilt_per_step, SMOOTH_STENCILS[order], positions, out)
+        sums.interpolate(self._sequences[order], 0.0, self._tilt_per_step, SMOOTH_STENCILS[order], positions, out)
         return out.reshape(x.shape)
 
     def rounding_errors(self, order: int, x: Floats) -> Floats:
@@ -164,7 +164,7 @@ class EnsembleLattices:
         steps = self.steps[:, None]
         is_served = (x >= STENCIL_POINTS * steps) & (x <= self.reaches[:, None])
         x = np.where(is_served, x, self.reaches[:, None])
-        amounts = comparison_amounts(x, 2 * steps)  # shape (members, n, 9): x itself, then points around it
+        amounts = comparison_amounts(x, 2 * steps[:, :, None])  # shape (members, n, 9): x itself, then points around it
         fine, coarse = self._fine.values(order, amounts), self._coarse.values(order, amounts)
         values = fine[:, :, 0]
         from_fits = (self._members.premium_errors if order else self._members.tail_errors)[self._chosen, None]

@@ -127,7 +127,7 @@ class _EnsembleSolver:
         """Make rounds of lattices until every question is answered or given up. Those of one size are made together."""
         while True:
             self._is_pending &= 2 * self._amounts <= self._members.known_up_to
-            [unfinished] = self._is_pending.any(axis=1).nonzero()
+            unfinished = np.flatnonzero(self._is_pending.any(axis=1))
             if not len(unfinished):
                 return self._answers
             leads = np.where(self._is_pending, self._amounts, 0)[unfinished].argmax(axis=1)
@@ -136,7 +136,7 @@ class _EnsembleSolver:
                 self._try_lattices(unfinished[sizes == size], leads[sizes == size], size)
 
     def _try_lattices(self, chosen: Ints, leads: Ints, size: int) -> None:
-        """Make a lattice of `size` points for each chosen member's lead question, and try it on all that are pending."""
+        """Make a lattice of `size` points for each chosen member's lead question, and try it on all pending ones."""
         reaches = _REACH_MARGIN * self._amounts[chosen, leads]
         damping = -math.log(_WRAP_SHARE_OF_ERROR * self._error)
         with_premiums = bool(self._questions.orders.any())

@@ -166,7 +166,7 @@ class _SealLattice:
         """
         positions = x / self.step
         from_survival = np.abs(self._error.evaluate(TAIL, SMOOTH_STENCILS[TAIL], positions))
-        return self._transform.rounding_error(TAIL, positions) + from_survival
+        return self._transform.rounding_bound(TAIL, self.step).at(x) + from_survival
 
 
 def _aliasing_shift(prepared: PreparedSum, coarse_step: float) -> float:

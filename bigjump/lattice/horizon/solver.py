@@ -16,7 +16,6 @@ from bigjump.lattice.records import LatticeEstimate
 from bigjump.lattice.solutions import Solution
 from bigjump.lattice.solver import ALWAYS_ALLOWED_POINTS, Solver
 from bigjump.losses.deficit import Deficit
-from bigjump.losses.target import Question
 
 _COST_OF_A_POINT = 4
 """A point of Seal's lattices takes the memory of this many points of a sum's lattice, and more of the time."""
@@ -84,21 +83,17 @@ class HorizonSolver(Solver):
         """
         with np.errstate(all="ignore"):
             solution = NearZeroSolution(self._total, self._survival_panels)
-            self._try_solution(solution, int(self._pending[0]))
-        pending = self._questions.only(self._pending)
-        needs_no_capital = pending.tails >= solution.tail_at_zero + solution.error_at_zero
-        is_precise = self._best_errors[self._pending] <= self._aimed_error
-        is_answered = needs_no_capital | (pending.thresholds == 0) | is_precise
-
+            self._try_solution(solution)
         estimates = {}
-        for index, is_zero in zip(self._pending[is_answered].tolist(), needs_no_capital[is_answered], strict=True):
-            if is_zero:
+        for index in self._pending:
+            question = self._questions[index]
+            if question.tail >= solution.tail_at_zero + solution.error_at_zero:  # no capital is needed
                 estimates[index] = LatticeEstimate(
                     estimate=0.0, tail=solution.tail_at_zero, tail_error=solution.error_at_zero
                 )
-            else:
+            elif question.threshold == 0 or self._best_errors[index] <= self._aimed_error:
                 estimates[index] = self._best_estimate(index, "rounding")
-        self._pending = self._pending[~is_answered]
+        self._remove_pending(list(estimates))
         return estimates
 
     def _between_horizons(self, index: int, failed: LatticeEstimate) -> LatticeEstimate:
@@ -106,13 +101,8 @@ class HorizonSolver(Solver):
 
         Those bound it from below and above. If they give no finite interval, `failed` is returned.
         """
-        threshold = float(self._questions.thresholds[index])
-        tail = float(self._questions.tails[index])
-        is_var = tail > 0
-        question = Question(
-            "var" if is_var else "tail_probability", threshold, tail, float(self._questions.levels[index])
-        )
-
+        question = self._questions[index]
+        is_var = question.is_var_or_tvar
         half_error = self._required_error / 2
         shorter = HorizonSolver(self._total.sooner, [question], half_error, self._seconds).answer_next()[0]
         low, high = shorter.figures.low, math.inf

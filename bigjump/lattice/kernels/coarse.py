@@ -82,7 +82,7 @@ def log_mgf(
 
 @kernel
 def mean_fit_error(edges: Floats, highs: Floats, lows: Floats, errors: Floats, tilt: float, cap: float) -> float:
-    """A weighted mean of the relative `errors` of a fitted survival function, over its intervals that start below `cap`.
+    """A weighted mean of the relative `errors` of a fitted survival function, over its intervals up to `cap`.
 
     On each interval between two `edges` the function falls from its high to its low. An interval's weight is the area
     under that fall, by the trapezoidal rule, times exp(tilt · its start).

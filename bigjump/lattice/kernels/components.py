@@ -28,7 +28,7 @@ class TopSlabs(NamedTuple):
 
 @kernel
 def density_rises(edges: Floats, highs: Floats, lows: Floats) -> bool:
-    """Whether a survival function, which falls from `highs` to `lows` between `edges`, ever falls faster than before."""
+    """Whether a density ever rises, given that its survival function falls from `highs` to `lows` between `edges`."""
     for bar in range(1, len(highs)):
         width_ratio = (edges[bar + 1] - edges[bar]) / (edges[bar] - edges[bar - 1])
         at_previous_density = (highs[bar - 1] - lows[bar - 1]) * width_ratio

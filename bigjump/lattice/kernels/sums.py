@@ -16,6 +16,7 @@ def tilt_and_wrap(masses: Floats, first_point: int, tilt_per_step: float, wrappe
     `masses[i]` lies at the point k = first_point + i, and is multiplied by exp(tilt_per_step · k) / m, where m is the
     moment generating function. `wrapped[0]` is then set to 0: it adds only a constant to the transform, and may be so
     large as to hide the other masses' digits. Returns ln m, and the sum of the absolute values left in `wrapped`.
+    If every mass is 0, so is m, and ln m is -∞.
     """
     # The masses are tilted relative to the one that becomes the largest, so that none overflows.
     greatest_log, peak = -math.inf, 0
@@ -23,6 +24,8 @@ def tilt_and_wrap(masses: Floats, first_point: int, tilt_per_step: float, wrappe
         log_tilted = math.log(abs(masses[i])) + tilt_per_step * i
         if log_tilted > greatest_log:
             greatest_log, peak = log_tilted, i
+    if greatest_log == -math.inf:
+        return greatest_log, 0.0
 
     total, compensation = 0.0, 0.0
     place = first_point % len(wrapped)
@@ -70,34 +73,29 @@ def take_tail_sums(transform: Complexes, tilt_per_step: float, size: int) -> flo
 def interpolate(
     tilted: Floats, log_scale: float, tilt_per_step: float, stencil: Floats, positions: Floats, out: Floats
 ) -> None:
-    """Undo a periodic sequence's tilt, and interpolate the sequence at `positions`, which are in steps, into `out`.
+    """Undo the tilt of some periodic sequences, interpolate each at its `positions` in steps, into `out`.
 
-    The untilted value at point k is tilted[k mod size] · exp(log_scale - tilt_per_step · k). `stencil` has shape
-    (points, powers), and gives each nearby point's weight as a polynomial in the position's fractional part.
+    `tilted` has shape (sequences, size), and the last two arguments (sequences, positions). The untilted value at
+    point k is tilted[k mod size] · exp(log_scale - tilt_per_step · k). `stencil` has shape (points, powers), and gives
+    each nearby point's weight as a polynomial in the position's fractional part.
     """
-    points = len(stencil)
+    points, size = len(stencil), tilted.shape[1]
     untilt_per_step = math.exp(-tilt_per_step)
-    for i in range(len(positions)):
-        if i and positions[i] == positions[i - 1]:
-            out[i] = out[i - 1]
-            continue
-        cell = math.floor(positions[i])
-        fraction = positions[i] - cell
-        first_point = cell - points // 2
-        place = first_point % len(tilted)
-        total, untilt = 0.0, 1.0
-        for point in range(points):
-            weight = 0.0
-            for power in range(points - 1, -1, -1):
-                weight = weight * fraction + stencil[point, power]
-            total += weight * untilt * tilted[place]
-            untilt *= untilt_per_step
-            place = place + 1 if place + 1 < len(tilted) else 0
-        out[i] = total * math.exp(log_scale - tilt_per_step * first_point)
-
-
-@kernel
-def interpolate_rows(tilted: Floats, tilt_per_step: float, stencil: Floats, positions: Floats, out: Floats) -> None:
-    """Undo the tilt of each row of `tilted`, a periodic sequence, and interpolate it at the same row of `positions`."""
     for row in range(len(tilted)):
-        interpolate(tilted[row], 0.0, tilt_per_step, stencil, positions[row], out[row])
+        value = 0.0
+        for i in range(positions.shape[1]):
+            if not i or positions[row, i] != positions[row, i - 1]:
+                cell = math.floor(positions[row, i])
+                fraction = positions[row, i] - cell
+                first_point = cell - points // 2
+                place = first_point % size
+                total, untilt = 0.0, 1.0
+                for point in range(points):
+                    weight = 0.0
+                    for power in range(points - 1, -1, -1):
+                        weight = weight * fraction + stencil[point, power]
+                    total += weight * untilt * tilted[row, place]
+                    untilt *= untilt_per_step
+                    place = place + 1 if place + 1 < size else 0
+                value = total * math.exp(log_scale - tilt_per_step * first_point)
+            out[row, i] = value
