@@ -11,6 +11,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from bigjump.core.arrays import TINY
 from bigjump.core.clock import cpu_time
 from bigjump.distributions.piecewise import quantile_upper_bound
 from bigjump.lattice.attempts import Attempt, better_goal, estimates_from
@@ -38,8 +39,12 @@ _LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-280, 1e260
 """Between these, a lattice's steps and tilts stay within the floats."""
 _NEAR = 0.7
 """An amount above this share of a lattice's threshold would gain little from a lattice of its own."""
+_LITTLE_IRREDUCIBLE = 0.01
+"""An error of which a finer step would leave less than this share is worth several more halvings."""
 _NEGLIGIBLE = 1e-300
 """An answer that is surely below this needs no digits."""
+_NEAR_UNDERFLOW = 8 * TINY
+"""An interval that is this narrow for each expected claim is mostly the allowance for underflow, which no plan cuts."""
 
 # These are tuned. Each trades the points of one lattice against the chance of needing another.
 _ATOMS_AIM_DIVISOR = 30
@@ -56,6 +61,13 @@ _CAP_SHARE_OF_TAIL = 0.8
 """The share of a VaR's tail probability that its upper bound leaves to claims above a cap."""
 _COMPARABLE_ERROR, _TOLERATED_ERROR = 2, 10
 """Multiples of the error of the question that the lattices were made for, which other questions may settle for."""
+
+
+class _Series(NamedTuple):
+    """A goal, and the ever finer solutions for it that have yet to be made."""
+
+    goal: Goal
+    solutions: Iterator[Solution]
 
 
 class _Best(NamedTuple):
@@ -119,6 +131,8 @@ class Solver:
         """The least upper bound so far on each question's VaR, which may be known without an estimate."""
 
         self._prepared: PreparedSum | None = None
+        self._series: _Series | None = None
+        """The latest series of lattices, which a question near its threshold may take up."""
         self._least_size = 0
         """The size to start from, once claims with many atoms have been seen to need a large lattice."""
         self.work = 0
@@ -137,7 +151,8 @@ class Solver:
         # A lattice that is too coarse may overflow. Its error is then not finite, and it is passed over.
         with np.errstate(all="ignore"):
             threshold = self._first_threshold(current)
-            limit = self._solve(current, threshold, deadline, attempts)
+            is_answered = self._answer_by_last_series(current, threshold, deadline, attempts)
+            limit = None if is_answered else self._solve(current, threshold, deadline, attempts)
         answered = [index for index in self._pending if self._is_answered(index, current, threshold, limit)]
         self._remove_pending(answered)
         return {index: self._best_estimate(index, limit, attempts if index == current else ()) for index in answered}
@@ -187,6 +202,18 @@ class Solver:
         """Ever finer lattice solutions near the goal's threshold, from about `least_size` points."""
         return ever_finer_solutions(self._prepared_for(goal.threshold), goal, least_size, self._most_points)
 
+    def _answer_by_last_series(self, current: int, threshold: float, deadline: float, attempts: list[Attempt]) -> bool:
+        """Go on halving the step of the last question's lattice, if that suits the question of index `current`.
+
+        It does if `threshold` is near that lattice's, and the question's best estimate so far has an
+        error that a finer step would lessen. Returns whether the question has then been answered.
+        """
+        series, best = self._series, self._best.get(current)
+        if not (series and best and threshold > _NEAR * series.goal.threshold):
+            return False
+        is_reducible = best.estimates.irreducible_share.item(best.place) < _LITTLE_IRREDUCIBLE
+        return is_reducible and self._refine(current, series, deadline, attempts) is None
+
     def _solve(self, current: int, threshold: float, deadline: float, attempts: list[Attempt]) -> Limit | None:
         """Answer the question of index `current`. Returns None on success, or else the limit that stopped it.
 
@@ -206,14 +233,18 @@ class Solver:
         greatest = just_under_greatest if question.is_var_or_tvar else math.inf
         for _ in range(_MAX_GOALS):
             threshold = min(max(goal.threshold, _LEAST_THRESHOLD), _GREATEST_THRESHOLD, greatest)
-            outcome = self._refine(current, goal._replace(threshold=threshold), deadline, attempts)
+            goal = goal._replace(threshold=threshold)
+            # With many questions pending, a finer start answers more of them at once.
+            first_size = _FIRST_SIZE if len(self._pending) < _MANY_QUESTIONS else _FIRST_SIZE_FOR_MANY
+            self._series = _Series(goal, self._solutions(goal, max(first_size, self._least_size)))
+            outcome = self._refine(current, self._series, deadline, attempts)
             if not isinstance(outcome, Goal):
                 return outcome
             goal = outcome
         return "rounding"
 
-    def _refine(self, current: int, goal: Goal, deadline: float, attempts: list[Attempt]) -> Goal | Limit | None:
-        """Halve the step of the lattice planned for `goal` until the question of index `current` is answered.
+    def _refine(self, current: int, series: _Series, deadline: float, attempts: list[Attempt]) -> Goal | Limit | None:
+        """Try a series of lattices, each of half the step, until the question of index `current` is answered.
 
         That takes the aimed error while lattices are cheap, and the larger required error after that. Each try is added
         to `attempts`. Returns None on success, and otherwise a new goal to plan for, or the limit that stopped it.
@@ -221,14 +252,15 @@ class Solver:
         started = cpu_time()
         previous_error = math.inf
         question = self._questions[current]
-        # With many questions pending, a finer start answers more of them at once.
-        first_size = _FIRST_SIZE if len(self._pending) < _MANY_QUESTIONS else _FIRST_SIZE_FOR_MANY
-        for solution in self._solutions(goal, max(first_size, self._least_size)):
+        goal, solutions = series
+        for solution in solutions:
             attempt = self._try_solution(solution)
             attempts.append(attempt)
             wanted_error = self._aimed_error if solution.size <= CHEAP_POINTS else self._required_error
             if self._best_errors[current] <= wanted_error or attempt.high < _NEGLIGIBLE:
                 return None
+            if attempt.high - attempt.low < _NEAR_UNDERFLOW * (1 + self._total.expected):
+                return "rounding"
             if new_goal := better_goal(goal, solution, attempt, question, wanted_error, self._aimed_error):
                 return new_goal
             if attempt.is_mostly_irreducible or not solution.can_refine:

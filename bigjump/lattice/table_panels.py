@@ -16,8 +16,6 @@ from bigjump.losses.random_sum import TIE
 
 _SPLIT_INTO = 4
 """A panel that fits badly is split into this many, of equal width in ln x."""
-_MAX_SPLITS, _MAX_SPLITS_WITH_DENSE_JUMPS = 5, 3
-"""How often a panel may be split in turn. Among dense jumps, no width makes the scores smooth."""
 _MAX_NEW_PANELS = 160
 """The most panels that one round of splitting may add, which bounds a table's time."""
 _NARROWEST = 1e-8
@@ -75,7 +73,6 @@ def adaptive_panels(total_scores: TotalScores, edges: Floats, jumps: Floats) -> 
     that is then still too rough is replaced by straight lines between its nodes. `jumps` are the amounts at which the
     distribution may jump. Returns groups of panels, in no order.
     """
-    max_splits = _MAX_SPLITS_WITH_DENSE_JUMPS if total_scores.has_dense_jumps else _MAX_SPLITS
     finished: list[ScorePanels] = []
     starts, ends = edges[:-1], edges[1:]
     splits = 0
@@ -83,7 +80,9 @@ def adaptive_panels(total_scores: TotalScores, edges: Floats, jumps: Floats) -> 
         nodes = _chebyshev_nodes(starts, ends, jumps)
         at_nodes = total_scores.at(nodes)
         fit = _chebyshev_fit(starts, at_nodes, total_scores.tolerance)
-        is_split = _panels_to_split(fit, ends) if splits < max_splits else np.zeros(len(starts), dtype=bool)
+        is_split = (
+            _panels_to_split(fit, ends) if splits < total_scores.max_splits else np.zeros(len(starts), dtype=bool)
+        )
         is_linear = fit.is_rough & ~is_split
         finished.append(fit.panels.select(~(is_linear | is_split)))
         finished.append(_linear_panels(nodes[is_linear], at_nodes.scores[is_linear], at_nodes.errors[is_linear]))

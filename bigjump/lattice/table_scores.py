@@ -1,5 +1,6 @@
 """The normal scores Φ⁻¹(P(T ≤ x)) of a total T, from the lattice. `tabulating.py` makes a table of them."""
 
+import copy
 import math
 from itertools import groupby
 from typing import NamedTuple
@@ -25,6 +26,8 @@ _FAR_TOLERANCE, _FAR_POINTS = 1e-6, 1 << 15
 """The relative error and the largest lattice in the far tails."""
 _DENSE_JUMPS_TOLERANCE = 3e-4
 """The relative error for a total with too many jumps to list. The lattice's error then falls only as its step does."""
+_MAX_SPLITS, _MAX_SPLITS_WITH_DENSE_JUMPS = 5, 3
+"""Among dense jumps, no width of a table's pieces makes the scores smooth."""
 _FEW_ATOMS = 3
 """Claims that are otherwise continuous may have this many atoms before the total's jumps count as dense."""
 _ROUGH_ERROR, _ROUGH_POINTS = 0.01, 1 << 12
@@ -100,6 +103,15 @@ class TotalScores:
         """Whether the sums of the claims' atoms are too many to list, because the atoms share no coarse unit."""
         self.tolerance = _DENSE_JUMPS_TOLERANCE if self.has_dense_jumps else tolerance
         self._max_points = _FINE_POINTS if tolerance < _FINE_TOLERANCE else _USUAL_POINTS
+        self.max_splits = _MAX_SPLITS_WITH_DENSE_JUMPS if self.has_dense_jumps else _MAX_SPLITS
+        """How often a piece of the table that fits these scores badly may be split in turn."""
+
+    def rough(self) -> "TotalScores":
+        """The same total's scores to about 1% of either tail, for a part of the table that is not to be split."""
+        rough = copy.copy(self)
+        rough.tolerance, rough._max_points, rough.max_splits = _ROUGH_ERROR, _FAR_POINTS, 0
+        rough._known = dict(self._known)
+        return rough
 
     def at(self, amounts: Floats) -> ScoreEstimates:
         """The normal scores Φ⁻¹(P(T ≤ x)), with error bounds, at an array of amounts x of any shape.

@@ -37,6 +37,8 @@ _LARGEST_ATOMS = 30
 """So many of the claims' largest atoms are edges, even if the list of sums stops short of them."""
 _FEW_KINKS, _MANY_KINKS = 6, 30
 _JUMPS_THAT_SHIFT_KINKS = 12
+_CLAIMS_THAT_KINK = 4
+"""Each further claim makes a kink smoother by a derivative. That of more claims than this seldom needs an edge."""
 _PANELS_A_DECADE, _EXTRA_EDGES = 1.5, 3
 _SAME_EDGE = 1e-6
 """An edge of the regular grid is dropped if it is relatively this near to a jump or a kink."""
@@ -59,35 +61,51 @@ class _AtomSums(NamedTuple):
     """Whether they are all the sums in the range, and not only the smallest."""
 
 
-def tabulate(total: Total, top: float, tolerance: float) -> ScoreTable:
+def tabulate(total: Total, top: float, tolerance: float, rarest: float = 0.0) -> ScoreTable:
     """Tabulate a total's distribution up to the amount `top`, aiming at a relative error of `tolerance` in each tail.
 
     The table holds the normal score Φ⁻¹(P(T ≤ x)), as a polynomial in ln x on each of some ranges of x, its panels. It
     has a constant panel from 0, then a constant panel for each value of a discrete total as far as those can be listed,
     and then adaptive Chebyshev panels. No clock limits the work, so every process makes the same table.
+
+    Where either tail is below the probability `rarest`, one rough panel stands for all of it, with the error it has.
     """
     total_scores = TotalScores(total, tolerance)
     end = _table_end(total, total_scores, top)
     start = min(_table_start(total, min(total_scores.median, end)), end)
-    sums = _atom_sums(total.atoms, start, end, _most_jumps(total_scores))
-    jumps = np.clip(sums.amounts, start, end)
+    first, last = _range_in_detail(total, total_scores.median, start, end, rarest)
+    sums = _atom_sums(total.atoms, first, last, _most_jumps(total_scores))
+    jumps = np.clip(sums.amounts, first, last)
 
     groups = [_panel_from_zero(total)]
-    polynomials_start = start
+    polynomials_start = first
     if total_scores.is_discrete and len(jumps):
-        steps = np.unique(np.concatenate([[start], jumps, [end] if sums.is_complete else []]))
+        steps = np.unique(np.concatenate([[first], jumps, [last] if sums.is_complete else []]))
         midpoints = (steps[:-1] + steps[1:]) / 2
         groups.append(constant_panels(steps[:-1], total_scores.at(midpoints)))
         polynomials_start = steps[-1]
 
-    atoms_in_range = total.atoms[(total.atoms >= start) & (total.atoms <= end)]
+    atoms_in_range = total.atoms[(total.atoms >= first) & (total.atoms <= last)]
     jumps = np.union1d(jumps, atoms_in_range[-_LARGEST_ATOMS:])
-    edges = _first_edges(polynomials_start, end, jumps, _kinks(total, jumps))
-    groups += adaptive_panels(total_scores, edges, np.append(jumps, total.greatest))
+    edges = _first_edges(polynomials_start, last, jumps, _kinks(total, jumps))
+    possible_jumps = np.append(jumps, total.greatest)
+    groups += adaptive_panels(total_scores, edges, possible_jumps)
+    for rough_edges in ((start, first), (last, end)):
+        groups += adaptive_panels(total_scores.rough(), np.unique(rough_edges), possible_jumps)
     if end == top < total.greatest:  # the payment has an atom at its limit, whose probability is P(T > top)
         at_top = np.array([end])
         groups.append(constant_panels(at_top, total_scores.at(at_top)))
     return _score_table(merged_panels(groups), end, jumps, skips_small_totals=start > total.least)
+
+
+def _range_in_detail(total: Total, median: float, start: float, end: float, rarest: float) -> tuple[float, float]:
+    """The part of a table's range, from `start` to `end`, outside which each tail is surely below `rarest`."""
+    if rarest < _RAREST:
+        return start, end
+    first = rough_quantile(total, tail=1 - rarest, level=rarest).low
+    last = rough_quantile(total, tail=rarest, level=1 - rarest).high
+    first = min(max(min(first, median), start), end)
+    return first, min(max(last, median, first), end)
 
 
 def _table_start(total: Total, median: float) -> float:
@@ -182,15 +200,17 @@ def _panel_from_zero(total: Total) -> ScorePanels:
 def _kinks(total: Total, jumps: Floats) -> Floats:
     """Amounts at which the total's distribution is likely to have a kink, and so where a polynomial piece should end.
 
-    It has one wherever a claim's distribution does, and again at that amount plus each of the total's `jumps`. If the
-    claims have few kinks, they are listed with their first repeats. If they have more, they are listed alone. If they
-    have many, none is listed, and adaptive splitting must find them.
+    It has one wherever a claim's distribution does, a fainter one where a few claims are all at that amount, and all of those
+    again above each of the total's `jumps`. If the claims have few kinks, they are listed with their first multiples and
+    repeats. If they have more, they are listed alone. If they have many, adaptive splitting must find them.
     """
     claim_kinks = np.unique(np.concatenate([part.claim.breaks() for part in total.parts]))
-    if len(claim_kinks) < _FEW_KINKS:
-        shifts = np.append(0, jumps[:_JUMPS_THAT_SHIFT_KINKS])
-        return np.asarray(np.add.outer(shifts, claim_kinks).ravel())
-    return claim_kinks if len(claim_kinks) < _MANY_KINKS else np.empty(0)
+    if len(claim_kinks) >= _FEW_KINKS:
+        return claim_kinks if len(claim_kinks) < _MANY_KINKS else np.empty(0)
+    between_jumps = np.setdiff1d(claim_kinks, total.atoms)
+    multiples = np.outer(np.arange(2, _CLAIMS_THAT_KINK + 1), between_jumps)
+    shifts = np.append(0, jumps[:_JUMPS_THAT_SHIFT_KINKS])
+    return np.asarray(np.add.outer(shifts, np.append(claim_kinks, multiples)).ravel())
 
 
 def _first_edges(start: float, end: float, jumps: Floats, kinks: Floats) -> Floats:

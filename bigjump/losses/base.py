@@ -44,6 +44,10 @@ class Loss(ABC):
     def expected_claims(self) -> float:
         """The expected number of claims with a payment, in one period."""
 
+    def least_chance_above(self, amount: float) -> float:
+        """A lower bound on P(T > amount) that needs no table. It is 0 if none is known."""
+        return 0.0
+
     @property
     def lines(self) -> Sequence["Line"]:
         """The named lines that T is the sum of, if it has any."""

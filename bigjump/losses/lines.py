@@ -29,6 +29,10 @@ class _SumOfLines(Loss):
         unlimited = (line.loss for line in self.lines if math.isinf(line.loss.payout.greatest))
         return min((loss.tail_index() for loss in unlimited), default=math.inf)
 
+    def least_chance_above(self, amount: float) -> float:
+        """The greatest probability, among the lines, that a single claim takes what its line pays above the amount."""
+        return max(line.loss.total.p_max(line.loss.payout.threshold_for(amount)) for line in self.lines)
+
     def expected_claims(self) -> float:
         return math.fsum(line.loss.total.expected for line in self.lines)
 

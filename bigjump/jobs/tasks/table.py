@@ -2,6 +2,7 @@
 
 import base64
 import io
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -12,6 +13,9 @@ from bigjump.jobs.task import Review, SingleStepTask, TaskOutput
 from bigjump.lattice.tabulating import tabulate
 from bigjump.losses.tabulated import Line, ScoreTable, TabulatedLoss
 from bigjump.requests.request import Request
+
+_NEGLIGIBLE_SHARE = 1e-12
+"""A sampler needs few digits of a line's totals that are this much rarer than the rarest event it is asked about."""
 
 
 class TableOutput(TaskOutput):
@@ -30,6 +34,20 @@ def _unpacked(text: str) -> ScoreTable:
         return ScoreTable(**arrays)
 
 
+def _rarest_event(request: Request) -> float:
+    """A lower bound on the probability of the rarest event that any measure is about, in either tail. It may be 0."""
+    chances = []
+    for target in request.targets:
+        question = target.question
+        if question.is_var_or_tvar:
+            chances += [question.tail, question.level]
+        elif math.isnan(question.threshold) or target.order > 1:  # a variance can lean on any depth of the tail
+            return 0.0
+        else:
+            chances.append(request.loss.least_chance_above(question.threshold))
+    return min(chances)
+
+
 class TableTask(SingleStepTask[TableOutput]):
     """A table does not depend on the budget, since no estimate can be made without it."""
 
@@ -44,7 +62,9 @@ class TableTask(SingleStepTask[TableOutput]):
         tabulated = self._tabulated
         if not tabulated.needs_table:
             return Review(done=True, output=TableOutput())
-        table = tabulate(tabulated.loss.total, tabulated.top, tabulated.tolerance)
+        is_only_sampled = tabulated not in self.request.loss.tables_for_formulas()
+        rarest = _NEGLIGIBLE_SHARE * _rarest_event(self.request) if is_only_sampled else 0.0
+        table = tabulate(tabulated.loss.total, tabulated.top, tabulated.tolerance, rarest)
         return Review(done=True, output=TableOutput(arrays=_packed(table)))
 
     def keep_output(self, output: TableOutput) -> None:
