@@ -35,6 +35,7 @@ _CAP_WORTH_NEW_BOUNDS = 0.9
 _ROUNDING_ALLOWANCE = 13
 _WRAP_ALLOWANCE = 11
 _CAP_ALLOWANCE = 5
+_CLAIM_ALLOWANCE = 5
 _MAX_SHARING_ALLOWANCE = 24
 _LEAST_EXPONENT_RANGE = 2.5
 """Tilts whose exponent is within this of the best are always allowed, so that the window is never very long."""
@@ -163,9 +164,16 @@ class Planner:
         bands = [band for band in bands if band.bounds.least_exponent(goal.lower_tail) >= log_wrap]
         error_bounds = [band.bounds.tightest() for band in negligible] + self._capping_error(cap)
 
+        best_tilt = bounds.tightest().tilt
+        claim_error = max(claim.fit_error(best_tilt, cap) for claim in self._prepared.claims)
+        # A negative tilt finds the upper tail as 1 - P(S ≤ x), in which the claims' relative error is an absolute one.
+        needs_positive_tilt = best_tilt > 0 and claim_error > goal.error * math.exp(log_tail_bound - _CLAIM_ALLOWANCE)
         choices = []
         for band in bands:
-            max_exponents = self._max_exponents_by_tilt(band.bounds, max_exponent, least_claim, cap)
+            if needs_positive_tilt and not goal.lower_tail:
+                max_exponents: Floats | float = np.where(band.bounds.tilts < 0, -np.inf, max_exponent)
+            else:
+                max_exponents = self._max_exponents_by_tilt(band.bounds, max_exponent, least_claim, cap)
             choices.append(band.bounds.shortest_window(max_exponents, log_wrap, _LEAST_WINDOW_POINTS * step))
         while max(choice.length for choice in choices) < step * least_size / 2:
             step /= 2
@@ -177,7 +185,6 @@ class Planner:
             error_bounds += band.bounds.wrap_around(choice, size * step)
         has_one_tilt = len(bands) == 1 and not bands[0].low
         floor = self._floor(windows[0].tilt if has_one_tilt else 0.0, cap, step)
-        best_tilt = bounds.tightest().tilt
         return LatticePlan(
             threshold=goal.threshold,
             step=step,
@@ -186,7 +193,7 @@ class Planner:
             least_claim=least_claim,
             windows=tuple(windows),
             error_bounds=tuple(error_bounds),
-            claim_error=max(claim.fit_error(best_tilt, cap) for claim in self._prepared.claims),
+            claim_error=claim_error,
         )
 
     def _cap(self, step: float, margin: int) -> float:

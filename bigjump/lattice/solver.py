@@ -2,7 +2,8 @@
 
 The solver takes the rarest question left, and sets a goal for it. It halves the lattice's step until that question is
 answered. Where a finer step would not help, it sets a better goal and starts again. Every lattice on the way is tried
-on all the pending questions. `attempts.py` judges each try.
+on all the pending questions. `pending.py` keeps their best
+estimates, and `attempts.py` judges each try.
 """
 
 import math
@@ -14,9 +15,9 @@ import numpy as np
 from bigjump.core.arrays import TINY
 from bigjump.core.clock import cpu_time
 from bigjump.distributions.piecewise import quantile_upper_bound
-from bigjump.lattice.attempts import Attempt, better_goal, estimates_from
+from bigjump.lattice.attempts import Attempt, better_goal
 from bigjump.lattice.claims import has_many_atoms
-from bigjump.lattice.estimates import EstimateArrays, QuestionArrays
+from bigjump.lattice.pending import PendingQuestions
 from bigjump.lattice.plan import LOWER_TAIL_LEVEL, Goal
 from bigjump.lattice.planning import var_upper_bound
 from bigjump.lattice.prepared import PreparedSum
@@ -52,7 +53,7 @@ _ATOMS_AIM_DIVISOR = 30
 _LOG_SAFETY_IF_SHARED, _LOG_SAFETY_PER_ORDER = 2.0, 3.0
 """A first goal's log safety: for serving several questions, and for each integration of the tail."""
 _FIRST_SIZE, _FIRST_SIZE_FOR_MANY, _MANY_QUESTIONS = 256, 2048, 8
-"""The points of a first lattice: as a rule, and with at least this many questions pending."""
+"""The points of a first lattice: as a rule, and with many atoms or this many questions pending."""
 _SLOW_FALL, _LEAST_GROWTH, _GREATEST_GROWTH = 3, 4, 64
 """If a halving cuts the error by less than the first factor, the size may leap by a factor between the other two."""
 _LEAST_HEADROOM, _USUAL_HEADROOM, _HEADROOM_PER_CLAIM = 2.2, 2.5, 16
@@ -68,22 +69,6 @@ class _Series(NamedTuple):
 
     goal: Goal
     solutions: Iterator[Solution]
-
-
-class _Best(NamedTuple):
-    """Where a question's best estimate so far is kept, and the step and size of the lattice that gave it."""
-
-    estimates: EstimateArrays
-    place: int
-    step: float
-    size: int
-
-
-def _rarest_first(question: Question) -> tuple[bool, float, float]:
-    """A key for sorting: questions with thresholds from the highest down, then those with levels likewise."""
-    if question.is_var_or_tvar:
-        return True, question.tail, -question.level
-    return False, -question.threshold, 0.0
 
 
 class Solver:
@@ -121,14 +106,7 @@ class Solver:
 
         self._questions = questions
         self._needs_premiums = any(question.kind in ORDERS for question in questions)
-        self._pending = sorted(range(len(questions)), key=lambda index: _rarest_first(questions[index]))
-        """The indices of the questions that are still to be answered, in the order in which they will be."""
-        self._pending_arrays = QuestionArrays.of([questions[index] for index in self._pending])
-        self._best: dict[int, _Best] = {}
-        self._best_errors = [math.inf] * len(questions)
-        """The relative error of each question's best estimate so far."""
-        self._amount_bounds = [math.inf] * len(questions)
-        """The least upper bound so far on each question's VaR, which may be known without an estimate."""
+        self._pending = PendingQuestions(total, questions)
 
         self._prepared: PreparedSum | None = None
         self._series: _Series | None = None
@@ -141,38 +119,30 @@ class Solver:
     @property
     def finished(self) -> bool:
         """Whether `answer_next` has returned an estimate for every question."""
-        return not self._pending
+        return not self._pending.indices
 
     def answer_next(self) -> dict[int, LatticeEstimate]:
         """The estimates, by index, for the rarest pending question and for all others that its lattices answer."""
         deadline = cpu_time() + self._seconds
         attempts: list[Attempt] = []
-        current = self._pending[0]
+        current = self._pending.indices[0]
         # A lattice that is too coarse may overflow. Its error is then not finite, and it is passed over.
         with np.errstate(all="ignore"):
             threshold = self._first_threshold(current)
             is_answered = self._answer_by_last_series(current, threshold, deadline, attempts)
             limit = None if is_answered else self._solve(current, threshold, deadline, attempts)
-        answered = [index for index in self._pending if self._is_answered(index, current, threshold, limit)]
-        self._remove_pending(answered)
+        answered = [index for index in self._pending.indices if self._is_answered(index, current, threshold, limit)]
+        self._pending.remove(answered)
         return {index: self._best_estimate(index, limit, attempts if index == current else ()) for index in answered}
-
-    def _remove_pending(self, answered: Sequence[int]) -> None:
-        """Take the questions with these indices off the list of those still to be answered."""
-        is_answered = set(answered)
-        places = [place for place, index in enumerate(self._pending) if index not in is_answered]
-        self._pending = [self._pending[place] for place in places]
-        if places:
-            self._pending_arrays = self._pending_arrays.only(np.array(places))
 
     def _first_threshold(self, index: int) -> float:
         """The amount to plan a question's first lattice for: its threshold, or else an upper bound on its VaR."""
         question = self._questions[index]
         if not question.is_var_or_tvar:
             return float(question.threshold)
-        if index in self._best:
-            return self._amount_bounds[index]
-        return min(self._var_upper_bound(question.tail), self._amount_bounds[index])
+        if index in self._pending.best:
+            return self._pending.amount_bounds[index]
+        return min(self._var_upper_bound(question.tail), self._pending.amount_bounds[index])
 
     def _var_upper_bound(self, tail: float) -> float:
         """An amount that the total exceeds with a probability of at most `tail`, by Chernoff's bound.
@@ -208,10 +178,10 @@ class Solver:
         It does if `threshold` is near that lattice's, and the question's best estimate so far has an
         error that a finer step would lessen. Returns whether the question has then been answered.
         """
-        series, best = self._series, self._best.get(current)
+        series, best = self._series, self._pending.best.get(current)
         if not (series and best and threshold > _NEAR * series.goal.threshold):
             return False
-        is_reducible = best.estimates.irreducible_share.item(best.place) < _LITTLE_IRREDUCIBLE
+        is_reducible = best.irreducible_share < _LITTLE_IRREDUCIBLE
         return is_reducible and self._refine(current, series, deadline, attempts) is None
 
     def _solve(self, current: int, threshold: float, deadline: float, attempts: list[Attempt]) -> Limit | None:
@@ -222,7 +192,7 @@ class Solver:
         from.
         """
         question = self._questions[current]
-        is_shared = len(self._pending) > 1
+        is_shared = len(self._pending.indices) > 1
         # Chernoff's bound says less about the errors at other amounts, and about those of a stop-loss premium.
         log_safety = _LOG_SAFETY_IF_SHARED if is_shared else 0.0
         log_safety += _LOG_SAFETY_PER_ORDER * ORDERS.get(question.kind, 0)
@@ -234,14 +204,21 @@ class Solver:
         for _ in range(_MAX_GOALS):
             threshold = min(max(goal.threshold, _LEAST_THRESHOLD), _GREATEST_THRESHOLD, greatest)
             goal = goal._replace(threshold=threshold)
-            # With many questions pending, a finer start answers more of them at once.
-            first_size = _FIRST_SIZE if len(self._pending) < _MANY_QUESTIONS else _FIRST_SIZE_FOR_MANY
-            self._series = _Series(goal, self._solutions(goal, max(first_size, self._least_size)))
+            self._series = _Series(goal, self._solutions(goal, self._first_size()))
             outcome = self._refine(current, self._series, deadline, attempts)
             if not isinstance(outcome, Goal):
                 return outcome
             goal = outcome
         return "rounding"
+
+    def _first_size(self) -> int:
+        """The least number of points for the first lattice of a series.
+
+        With many questions pending, a finer start answers more of them at once. With many atoms, a small lattice would
+        take as long as a larger one.
+        """
+        starts_finer = len(self._pending.indices) >= _MANY_QUESTIONS or has_many_atoms(self._total)
+        return max(_FIRST_SIZE_FOR_MANY if starts_finer else _FIRST_SIZE, self._least_size)
 
     def _refine(self, current: int, series: _Series, deadline: float, attempts: list[Attempt]) -> Goal | Limit | None:
         """Try a series of lattices, each of half the step, until the question of index `current` is answered.
@@ -254,15 +231,18 @@ class Solver:
         question = self._questions[current]
         goal, solutions = series
         for solution in solutions:
-            attempt = self._try_solution(solution)
+            attempt = self._pending.try_solution(solution)
+            self.work += solution.size * len(self._total.parts)
             attempts.append(attempt)
             wanted_error = self._aimed_error if solution.size <= CHEAP_POINTS else self._required_error
-            if self._best_errors[current] <= wanted_error or attempt.high < _NEGLIGIBLE:
+            if self._pending.errors[current] <= wanted_error or attempt.high < _NEGLIGIBLE:
                 return None
             if attempt.high - attempt.low < _NEAR_UNDERFLOW * (1 + self._total.expected):
                 return "rounding"
             if new_goal := better_goal(goal, solution, attempt, question, wanted_error, self._aimed_error):
-                return new_goal
+                # With many atoms every lattice is slow, so none is planned anew only to reach the smaller aim.
+                is_enough = has_many_atoms(self._total) and self._pending.errors[current] <= self._required_error
+                return None if is_enough else new_goal
             if attempt.is_mostly_irreducible or not solution.can_refine:
                 return "rounding"
             now = cpu_time()
@@ -275,30 +255,6 @@ class Solver:
             started = now
             previous_error = attempt.relative_error
         return self._size_limit
-
-    def _try_solution(self, solution: Solution) -> Attempt:
-        """Try a lattice solution on every pending question, and keep each estimate that is the best so far.
-
-        Returns what the solution gave for the first of them, which is the one being answered.
-        """
-        found = estimates_from(self._total, solution, self._pending_arrays)
-        errors, bounds = found.relative_errors().tolist(), found.amount_bound.tolist()
-        for place, index in enumerate(self._pending):
-            if bounds[place] < self._amount_bounds[index]:
-                self._amount_bounds[index] = bounds[place]
-            if errors[place] < self._best_errors[index]:
-                self._best_errors[index] = errors[place]
-                self._best[index] = _Best(found, place, solution.step, solution.size)
-        self.work += solution.size * len(self._total.parts)
-        return Attempt(
-            size=solution.size,
-            estimate=found.estimate.item(0),
-            low=found.low.item(0),
-            high=found.high.item(0),
-            relative_error=errors[0],
-            irreducible_share=found.irreducible_share.item(0),
-            amount_bound=self._amount_bounds[self._pending[0]],
-        )
 
     def _size_to_skip_to(self, attempt: Attempt, previous_error: float) -> int | None:
         """A much larger lattice to start again from, or None if halving the step should go on.
@@ -322,40 +278,20 @@ class Solver:
         If a `limit` stopped those lattices, questions not far below them may settle for less, since their own would do
         little better. `threshold` is the amount that the lattices were first planned for.
         """
-        error, current_error = self._best_errors[index], self._best_errors[current]
+        error, current_error = self._pending.errors[index], self._pending.errors[current]
         comparable_error = max(self._aimed_error, _COMPARABLE_ERROR * current_error)
         if index == current or error <= min(comparable_error, self._required_error):
             return True
         if limit and self._gives_up_nearby:
             return self._questions[index].threshold > _NEAR * threshold and error <= _TOLERATED_ERROR * current_error
-        if limit in ("time", "memory") and index in self._best and current in self._best:
-            # A near question's own lattices would be no finer.
-            return self._best_amount(index) > _NEAR * self._best_amount(current)
+        best = self._pending.best
+        if limit in ("time", "memory") and index in best and current in best:
+            return best[index].amount > _NEAR * best[current].amount  # so its own lattices would be no finer
         return False
 
-    def _best_amount(self, index: int) -> float:
-        """A question's threshold, or the VaR of its best estimate so far."""
-        best = self._best[index]
-        return best.estimates.amount.item(best.place)
-
     def _best_estimate(self, index: int, limit: Limit | None, attempts: Sequence[Attempt] = ()) -> LatticeEstimate:
-        """The record of a question's best estimate, with `limit` as the cause if it missed the required error.
-
-        Its `attempts` on smaller lattices are listed too, if their intervals start above 0 and are clear of overflow.
-        """
-        if index not in self._best:
+        """The record of a question's best estimate and `attempts`, with `limit` as the cause if it missed its error."""
+        if index not in self._pending.best:
             return LatticeEstimate(limit=limit)
-        best, place, step, points = self._best[index]
-        coarser = {each.size: each for each in attempts if each.size < points and 0 < each.low < 1e300}
-        return LatticeEstimate(
-            estimate=best.estimate.item(place),
-            interval=(best.low.item(place), best.high.item(place)),
-            amount=best.amount.item(place),
-            tail=best.tail.item(place),
-            tail_error=best.tail_error.item(place),
-            density=best.density.item(place),
-            step=step,
-            points=points,
-            limit=None if self._best_errors[index] <= self._required_error else limit,
-            coarser=tuple((size, each.estimate, each.low, each.high) for size, each in sorted(coarser.items())),
-        )
+        is_precise = self._pending.errors[index] <= self._required_error
+        return self._pending.best[index].as_record(None if is_precise else limit, attempts)

@@ -83,17 +83,17 @@ class HorizonSolver(Solver):
         """
         with np.errstate(all="ignore"):
             solution = NearZeroSolution(self._total, self._survival_panels)
-            self._try_solution(solution)
+            self._pending.try_solution(solution)
         estimates = {}
-        for index in self._pending:
+        for index in self._pending.indices:
             question = self._questions[index]
             if question.tail >= solution.tail_at_zero + solution.error_at_zero:  # no capital is needed
                 estimates[index] = LatticeEstimate(
                     estimate=0.0, tail=solution.tail_at_zero, tail_error=solution.error_at_zero
                 )
-            elif question.threshold == 0 or self._best_errors[index] <= self._aimed_error:
+            elif question.threshold == 0 or self._pending.errors[index] <= self._aimed_error:
                 estimates[index] = self._best_estimate(index, "rounding")
-        self._remove_pending(list(estimates))
+        self._pending.remove(list(estimates))
         return estimates
 
     def _between_horizons(self, index: int, failed: LatticeEstimate) -> LatticeEstimate:
