@@ -13,6 +13,9 @@ from bigjump.lattice.solutions import Solution
 from bigjump.losses.random_sum import Total
 from bigjump.losses.target import Question
 
+_LITTLE_IRREDUCIBLE = 0.01
+"""An error of which a finer step would leave less than this share is worth several more halvings."""
+
 
 class BestEstimate(NamedTuple):
     """A question's best estimate so far, at one `place` in some arrays, with the step and size of its lattice."""
@@ -26,11 +29,6 @@ class BestEstimate(NamedTuple):
     def amount(self) -> float:
         """The question's threshold, or the estimate of its VaR."""
         return self.estimates.amount.item(self.place)
-
-    @property
-    def irreducible_share(self) -> float:
-        """The share of the estimate's error that a finer step would not lessen."""
-        return self.estimates.irreducible_share.item(self.place)
 
     def as_record(self, limit: Limit | None, attempts: Sequence[Attempt]) -> LatticeEstimate:
         """The estimate as a record, with `limit` as the cause of its missing the error that was asked for, if it did.
@@ -73,6 +71,7 @@ class PendingQuestions:
         """The relative error of each question's best estimate so far."""
         self.amount_bounds = [math.inf] * len(questions)
         """The least upper bound so far on each question's VaR, which may be known without an estimate."""
+        self._latest: EstimateArrays | None = None
 
     def try_solution(self, solution: Solution) -> Attempt:
         """Try a lattice solution on every pending question, and keep each estimate that is the best so far.
@@ -80,6 +79,7 @@ class PendingQuestions:
         Returns what the solution gave for the rarest of them.
         """
         found = estimates_from(self._total, solution, self._arrays)
+        self._latest = found
         errors, bounds = found.relative_errors().tolist(), found.amount_bound.tolist()
         for place, index in enumerate(self.indices):
             if bounds[place] < self.amount_bounds[index]:
@@ -96,6 +96,13 @@ class PendingQuestions:
             irreducible_share=found.irreducible_share.item(0),
             amount_bound=self.amount_bounds[self.indices[0]],
         )
+
+    def would_gain_from_halving(self, index: int) -> bool:
+        """Whether a question's best estimate is from the last solution tried, with an error that a finer step cuts."""
+        best = self.best.get(index)
+        if best is None or best.estimates is not self._latest:
+            return False
+        return best.estimates.irreducible_share.item(best.place) < _LITTLE_IRREDUCIBLE
 
     def remove(self, answered: Sequence[int]) -> None:
         """Take the questions with these indices off the list of those that are still to be answered."""

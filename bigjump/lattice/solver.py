@@ -2,8 +2,7 @@
 
 The solver takes the rarest question left, and sets a goal for it. It halves the lattice's step until that question is
 answered. Where a finer step would not help, it sets a better goal and starts again. Every lattice on the way is tried
-on all the pending questions. `pending.py` keeps their best
-estimates, and `attempts.py` judges each try.
+on all the pending questions. `pending.py` keeps their best estimates, and `attempts.py` judges each try.
 """
 
 import math
@@ -40,8 +39,6 @@ _LEAST_THRESHOLD, _GREATEST_THRESHOLD = 1e-280, 1e260
 """Between these, a lattice's steps and tilts stay within the floats."""
 _NEAR = 0.7
 """An amount above this share of a lattice's threshold would gain little from a lattice of its own."""
-_LITTLE_IRREDUCIBLE = 0.01
-"""An error of which a finer step would leave less than this share is worth several more halvings."""
 _NEGLIGIBLE = 1e-300
 """An answer that is surely below this needs no digits."""
 _NEAR_UNDERFLOW = 8 * TINY
@@ -175,14 +172,14 @@ class Solver:
     def _answer_by_last_series(self, current: int, threshold: float, deadline: float, attempts: list[Attempt]) -> bool:
         """Go on halving the step of the last question's lattice, if that suits the question of index `current`.
 
-        It does if `threshold` is near that lattice's, and the question's best estimate so far has an
-        error that a finer step would lessen. Returns whether the question has then been answered.
+        It does if `threshold` is near that lattice's, and a finer step would lessen the error that the lattice left.
+        Returns whether the question has then been answered.
         """
-        series, best = self._series, self._pending.best.get(current)
-        if not (series and best and threshold > _NEAR * series.goal.threshold):
+        series = self._series
+        is_near = series and threshold > _NEAR * series.goal.threshold
+        if not (series and is_near and self._pending.would_gain_from_halving(current)):
             return False
-        is_reducible = best.irreducible_share < _LITTLE_IRREDUCIBLE
-        return is_reducible and self._refine(current, series, deadline, attempts) is None
+        return self._refine(current, series, deadline, attempts) is None
 
     def _solve(self, current: int, threshold: float, deadline: float, attempts: list[Attempt]) -> Limit | None:
         """Answer the question of index `current`. Returns None on success, or else the limit that stopped it.

@@ -200,9 +200,10 @@ def _panel_from_zero(total: Total) -> ScorePanels:
 def _kinks(total: Total, jumps: Floats) -> Floats:
     """Amounts at which the total's distribution is likely to have a kink, and so where a polynomial piece should end.
 
-    It has one wherever a claim's distribution does, a fainter one where a few claims are all at that amount, and all of those
-    again above each of the total's `jumps`. If the claims have few kinks, they are listed with their first multiples and
-    repeats. If they have more, they are listed alone. If they have many, adaptive splitting must find them.
+    It has one wherever a claim's distribution does, a fainter one where a few claims are all at that amount, and each
+    of those again above each of the total's `jumps`. If the claims have few kinks, they are listed with their first
+    multiples and repeats. If they have more, they are listed alone. If they have many, adaptive splitting must find
+    them.
     """
     claim_kinks = np.unique(np.concatenate([part.claim.breaks() for part in total.parts]))
     if len(claim_kinks) >= _FEW_KINKS:
