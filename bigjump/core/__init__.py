@@ -1,6 +1,7 @@
 """What every layer uses. Nothing here knows of insurance.
 
 - `arrays.py`: array types, the limits of a float, normal scores, and bisection over the floats.
+- `normal.py`: the normal tail and its inverse, for large arrays. `roots.py` inverts a costly monotone function.
 - `fields.py`: the types of a request's fields. `hints.py` words the message for a name that is not known, and
   `descriptions.py` reads the fields' docstrings.
 - `records.py`: the base classes of what passes between the steps of a job.

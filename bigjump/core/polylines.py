@@ -5,10 +5,12 @@ flat stretch is two points with the same y, so both are exact in the function an
 the points, `pack` joins several tables for the kernels, and `interpolate` and `interpolate_one` look values up.
 """
 
+import math
 from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
+from numpy.typing import NDArray
 
 from bigjump.core.arrays import Floats, Ints
 from bigjump.core.clock import pause_point
@@ -28,9 +30,12 @@ _TEST_POSITIONS = np.array([[0.35], [0.7]])
 _ERROR_MARGIN = 1.3
 """Allows for an error elsewhere in a segment that is greater than at the test positions."""
 
-_GUIDE_RANGE, _GUIDE_CELLS_PER_UNIT = 8, 256
-"""The guide table covers |y| < 8, where nearly all normal and exponential draws fall, in cells of width 1/256."""
-_GUIDE_CELLS = 2 * _GUIDE_RANGE * _GUIDE_CELLS_PER_UNIT
+_CELLS = 2048
+"""A guide table cuts each axis of each polyline into this many equal cells."""
+_SLOTS_PER_POINT = 2
+"""A cell is cut into this many equal slots for each point in it, and one more. So few slots hold two points."""
+_TICK_BITS = 16
+"""A position along an axis is a whole number of ticks, of which a cell has 2 to this power."""
 
 
 class BoundedTable(NamedTuple):
@@ -46,68 +51,147 @@ class BoundedTable(NamedTuple):
 
 
 class Polylines(NamedTuple):
-    """Several polylines, stored end to end so that a kernel can take them. Each is constant beyond its ends."""
+    """Several polylines, stored end to end so that a kernel can take them. Each is constant beyond its ends.
+
+    Each axis of each line has a guide table (Chen and Asau, 1974), which spares nearly all of the search for a value's
+    segment. Points crowd where a function bends, so the table has two levels: equal *cells*, each of which is cut into
+    equal *slots* in proportion to its points.
+    """
 
     points: Floats
     """Shape (2, points): x and y."""
     starts: Ints
     """Shape (lines + 1,): the index of each line's first point, and last the number of points."""
-    guide: Ints
-    """Shape (lines, cells + 1): for evenly spaced values of y, the index of a point at or before each.
+    origins: Floats
+    """Shape (2, lines): where the first cell starts."""
+    ticks_per_unit: Floats
+    """Shape (2, lines)."""
+    first_slots: NDArray[np.uint32]
+    """Shape (2, lines, cells + 1): the index in `guide` of each cell's first slot, and last the end of the slots."""
+    guide: NDArray[np.uint32]
+    """Shape (slots,): the index of the first point that lies in each slot, or in a later one of its line and axis."""
 
-    It is a guide table (Chen and Asau, 1974), which spares most of the search for the x at a given y.
-    """
 
+class _Cells(NamedTuple):
+    """The first level of the guide table for one axis of one polyline. The fields are as in `Polylines`."""
 
-def pack(tables: Sequence[BoundedTable]) -> Polylines:
-    """Join the polylines (x, y) of some tables end to end, and build their guide table."""
-    points = np.hstack([np.array([table.x, table.y]) for table in tables])
-    starts = np.cumsum([0, *(len(table.x) for table in tables)])
-    cell_edges = np.arange(_GUIDE_CELLS + 1) / _GUIDE_CELLS_PER_UNIT - _GUIDE_RANGE
-    guide = []
-    for table, start in zip(tables, starts[:-1], strict=True):
-        last_segment = max(len(table.y) - 2, 0)
-        segments = table.y.searchsorted(cell_edges, side="right") - 1
-        guide.append(start + np.clip(segments, 0, last_segment))
-    return Polylines(points, starts, np.array(guide))
+    origin: float
+    ticks_per_unit: float
+    first_slots: NDArray[np.uint32]
 
 
 @inline
-def _interpolate_between(lines: Polylines, axis: int, first: int, last: int, value: float) -> float:
-    """The other coordinate where the one on `axis` equals `value`, by binary search and linear interpolation.
+def _cells_of(lines: Polylines, line: int | np.uint32, axis: int | np.uint32) -> _Cells:
+    return _Cells(lines.origins[axis, line], lines.ticks_per_unit[axis, line], lines.first_slots[axis, line])
 
-    Only the points with indices from `first` to `last` are searched. Outside their range the nearer end is returned.
+
+@inline
+def _ticks(cells: _Cells, value: float) -> np.uint64:
+    """A value's distance from the start of the first cell. A value outside the cells is put in the nearest."""
+    ticks = min(max((value - cells.origin) * cells.ticks_per_unit, 0.0), (_CELLS << _TICK_BITS) - 1.0)
+    # Unsigned indices spare Numba's test for negative ones.
+    return np.uint64(np.int64(ticks))
+
+
+@inline
+def _slot(cells: _Cells, value: float) -> np.uint64:
+    """The index of the guide table's slot for a value. It never falls as the value rises."""
+    ticks, bits = _ticks(cells, value), np.uint64(_TICK_BITS)
+    cell = ticks >> bits
+    ticks_into_cell = ticks - (cell << bits)
+    first = np.uint64(cells.first_slots[cell])
+    slots_in_cell = np.uint64(cells.first_slots[cell + np.uint64(1)]) - first
+    return first + ((ticks_into_cell * slots_in_cell) >> bits)
+
+
+@kernel
+def _fill_guide_tables(lines: Polylines) -> None:
+    """Fill in `first_slots`, which must start as zeros, and `guide`. A line's slots are followed by one spare."""
+    slot = 0
+    for axis in range(2):
+        for line in range(len(lines.starts) - 1):
+            start, end = lines.starts[line], lines.starts[line + 1]
+            cells, known = _cells_of(lines, line, axis), lines.points[axis]
+            first_slots = cells.first_slots
+            for point in range(start, end):  # this counts each cell's slots, in the next cell's entry
+                first_slots[(np.int64(_ticks(cells, known[point])) >> _TICK_BITS) + 1] += _SLOTS_PER_POINT
+            first_slots[0] = slot
+            for cell in range(_CELLS):
+                first_slots[cell + 1] += first_slots[cell] + 1
+
+            for point in range(start, end + 1):
+                last_slot = _slot(cells, known[point]) if point < end else first_slots[_CELLS]
+                while slot <= last_slot:
+                    lines.guide[slot] = point
+                    slot += 1
+
+
+def pack(tables: Sequence[BoundedTable]) -> Polylines:
+    """Join the polylines (x, y) of some tables end to end, and build their guide tables."""
+    points = np.hstack([np.array([table.x, table.y]) for table in tables])
+    starts = np.cumsum([0, *(len(table.x) for table in tables)])
+    # The cells span all but a line's two end points, which may stand for infinity.
+    second, last_but_one = np.minimum(starts[:-1] + 1, starts[1:] - 1), np.maximum(starts[1:] - 2, starts[:-1])
+    origins = points.take(second, axis=1)
+    spans = np.maximum(points.take(last_but_one, axis=1) - origins, _NARROWEST_SEGMENT)
+    first_slots = np.zeros((2, len(tables), _CELLS + 1), dtype=np.uint32)
+    guide = np.empty(first_slots.size + _SLOTS_PER_POINT * points.size, dtype=np.uint32)
+    lines = Polylines(points, starts, origins, (_CELLS << _TICK_BITS) / spans, first_slots, guide)
+    _fill_guide_tables(lines)
+    return lines
+
+
+@inline
+def _interpolate_inside(lines: Polylines, axis: int, cells: _Cells, value: float) -> float:
+    """The other coordinate where the one on `axis` equals a value, from a line's first point to just short of its last.
+
+    The value's segment ends at the first point above it, which is in the value's slot or is the next after that slot.
     """
     known, wanted = lines.points[axis], lines.points[1 - axis]
-    # Unsigned indices spare Numba's test for negative ones.
-    low, high = np.uint64(first), np.uint64(last)
-    if not known[low] <= value < known[high]:
-        return float(wanted[high] if value >= known[high] else wanted[low])
-    while high - low > np.uint64(1):
-        middle = (low + high) >> np.uint64(1)
+    slot, one = _slot(cells, value), np.uint64(1)
+    end, latest_end = np.uint64(lines.guide[slot]), np.uint64(lines.guide[slot + one])
+    while latest_end - end > one:
+        middle = (end + latest_end) >> one
         is_past_middle = value >= known[middle]
-        low = middle if is_past_middle else low
-        high = high if is_past_middle else middle
-    share_of_segment = (value - known[low]) / (known[high] - known[low])
-    return float(wanted[low] + (wanted[high] - wanted[low]) * share_of_segment)
+        end = middle if is_past_middle else end
+        latest_end = latest_end if is_past_middle else middle
+    end += np.uint64(value >= known[end])
+    start = end - one
+    share_of_segment = (value - known[start]) / (known[end] - known[start])
+    return float(wanted[start] + (wanted[end] - wanted[start]) * share_of_segment)
 
 
 @inline
 def interpolate_one(lines: Polylines, line: int, axis: int, value: float) -> float:
     """Interpolate one polyline: y at x = value for X_AXIS, or x at y = value for Y_AXIS. A jump gives its top."""
-    if axis == Y_AXIS and -_GUIDE_RANGE < value < _GUIDE_RANGE:
-        cell = int(value * _GUIDE_CELLS_PER_UNIT + _GUIDE_RANGE * _GUIDE_CELLS_PER_UNIT)
-        first = lines.guide[line, cell]
-        last = lines.guide[line, min(cell + 1, _GUIDE_CELLS)] + 1
-        return _interpolate_between(lines, Y_AXIS, first, last, value)
-    return _interpolate_between(lines, axis, lines.starts[line], lines.starts[line + 1] - 1, value)
+    known, wanted = lines.points[axis], lines.points[1 - axis]
+    first, last = np.uint64(lines.starts[line]), np.uint64(lines.starts[line + 1] - 1)
+    if known[first] <= value < known[last]:
+        return _interpolate_inside(lines, axis, _cells_of(lines, line, axis), value)
+    return float(wanted[last] if value >= known[last] else wanted[first])
 
 
 @kernel
-def _interpolate_each(lines: Polylines, line_indices: Ints, axis: int, values: Floats, out: Floats) -> None:
-    """Set out[i] to the other coordinate of the polyline line_indices[i], where the one on `axis` is values[i]."""
-    for i in range(len(values)):
-        out[i] = interpolate_one(lines, line_indices[i], axis, values[i])
+def _interpolate_rows(lines: Polylines, line_of_row: Ints, axis: int, values: Floats, out: Floats) -> None:
+    """Set out[i, j] to the other coordinate of the polyline line_of_row[i], where the one on `axis` is values[i, j].
+
+    It is `interpolate_one` with the line's particulars read once for each row, and a repeated value looked up once.
+    """
+    known, wanted = lines.points[axis], lines.points[1 - axis]
+    for row in range(len(values)):
+        line = np.uint32(line_of_row[row])
+        cells = _cells_of(lines, line, np.uint32(axis))
+        first, last = np.uint64(lines.starts[line]), np.uint64(lines.starts[line + 1] - 1)
+        least, greatest = known[first], known[last]
+        previous, result = math.nan, math.nan
+        for column in range(values.shape[1]):
+            value = values[row, column]
+            if value != previous:
+                if least <= value < greatest:
+                    result = _interpolate_inside(lines, axis, cells, value)
+                else:
+                    result = wanted[last] if value >= greatest else wanted[first]
+            out[row, column], previous = result, value
 
 
 def interpolate(lines: Polylines, axis: int, values: Floats, line_indices: Ints | int = 0) -> Floats:
@@ -116,11 +200,17 @@ def interpolate(lines: Polylines, axis: int, values: Floats, line_indices: Ints 
     `line_indices` says which polyline each value is for. It is broadcast to the values' shape, which the result has.
     """
     pause_point()
-    line_of_each = np.empty(values.shape, dtype=np.int64)
-    line_of_each[...] = line_indices
-    flat_values = np.array(values, dtype=np.float64).ravel()
     out = np.empty(values.shape)
-    _interpolate_each(lines, line_of_each.reshape(-1), axis, flat_values, out.reshape(-1))
+    if not out.size:
+        return out
+    # A row is a run of values that share a line: all of them, those along the last axis, or else each one alone.
+    last_axis = np.shape(line_indices)[-1:]
+    line_of_row = np.empty(values.shape[:-1] + last_axis if last_axis else (), dtype=np.int64)
+    line_of_row[...] = line_indices
+    # A read-only array would have the kernel compiled a second time.
+    by_row = np.array(values, np.float64, order="C", copy=None if values.flags.writeable else True)
+    by_row = by_row.reshape(line_of_row.size, -1)
+    _interpolate_rows(lines, line_of_row.reshape(-1), axis, by_row, out.reshape(by_row.shape))
     return out
 
 

@@ -13,11 +13,11 @@ from typing import Annotated, Any, ClassVar, Literal
 
 import numpy as np
 from pydantic import AfterValidator, Field, TypeAdapter, ValidatorFunctionWrapHandler, WrapValidator
-from scipy import special
 
 from bigjump.core import polylines
-from bigjump.core.arrays import DEEPEST_SCORE, Floats
+from bigjump.core.arrays import Floats
 from bigjump.core.fields import NUMBER, Part, as_list, refusal, tag_reader, tags
+from bigjump.core.normal import log_upper_tail, score_of_log_tail
 from bigjump.core.polylines import X_AXIS, Y_AXIS, Polylines
 from bigjump.distributions.score_curves import log_gamma_curve, log_stable_curve, student_curve
 
@@ -198,20 +198,24 @@ class TCopula(_Elliptical):
     def scores(self, drivers: Floats, mixing: Floats) -> Floats:
         """The normal scores of the Student variables t = driver / mixing, from a table for |t| and by symmetry."""
         absolute_scores = polylines.interpolate(self._student_curve, X_AXIS, np.arcsinh(np.abs(drivers) / mixing))
-        return np.where(drivers < 0, -absolute_scores, absolute_scores)
+        return np.copysign(absolute_scores, drivers, out=absolute_scores)
 
     def drivers(self, scores: Floats, mixing: Floats) -> Floats:
         """The drivers that give these normal scores: Student's quantile at each score, times the mixing variable."""
-        absolute_t = np.sinh(polylines.interpolate(self._student_curve, Y_AXIS, np.abs(scores)))
-        absolute_drivers = np.minimum(absolute_t * mixing, _INFINITE_DRIVER)
-        return np.copysign(np.where(np.abs(scores) < DEEPEST_SCORE, absolute_drivers, _INFINITE_DRIVER), scores)
+        sizes = polylines.interpolate(self._student_curve, Y_AXIS, np.abs(scores))
+        # The arrays are large, so each step is done in place.
+        np.sinh(sizes, out=sizes)
+        sizes *= mixing
+        sizes.clip(0, _INFINITE_DRIVER, out=sizes)
+        return np.copysign(sizes, scores, out=sizes)
 
 
 def _to_log_exponential(scores: Floats) -> Floats:
     """ln E for E = -ln Φ(score), which is standard exponential if the score is standard normal."""
     # Above a score of 8, -ln Φ(score) equals Φ(-score) to a float's precision, and that logarithm cannot underflow.
-    directly = np.log(-special.log_ndtr(np.minimum(scores, 8)))
-    return np.asarray(np.where(scores > 8, special.log_ndtr(-scores), directly))
+    is_far_up = scores > 8
+    log_tails = log_upper_tail(np.where(is_far_up, scores, -scores))
+    return np.where(is_far_up, log_tails, np.log(-log_tails))
 
 
 def _from_log_exponential(logs: Floats) -> Floats:
@@ -219,8 +223,8 @@ def _from_log_exponential(logs: Floats) -> Floats:
     # For a tiny E the upper tail 1 - exp(-E) is E itself, and the score is found from that tail.
     uses_upper_tail = logs < _LOG_NEGLIGIBLE
     log_lower_tails = -np.exp(np.minimum(logs, 30))  # the cap is far past any score that can be drawn
-    quantiles = special.ndtri_exp(np.where(uses_upper_tail, logs, log_lower_tails))
-    return np.asarray(np.where(uses_upper_tail, -quantiles, quantiles))
+    quantiles = score_of_log_tail(np.where(uses_upper_tail, logs, log_lower_tails))
+    return np.where(uses_upper_tail, quantiles, -quantiles)
 
 
 class ClaytonCopula(Copula):

@@ -137,8 +137,8 @@ class QuantileTables:
         A claim exceeds an amount just when the draw that it is made from exceeds the amount's rank.
         """
         with np.errstate(over="ignore"):
-            table_x = np.arcsinh(amounts / self.scales[laws])
-        return polylines.interpolate(self.lines, X_AXIS, table_x, laws)
+            scaled = np.asarray(amounts / self.scales[laws])
+        return polylines.interpolate(self.lines, X_AXIS, np.arcsinh(scaled, out=scaled), laws)
 
 
 class _SmoothRanges(NamedTuple):

@@ -45,7 +45,9 @@ def log_gamma_curve(shape: float) -> Polylines:
         # With a small shape, x underflows long before P(G ≤ x) does. There it is x^shape / Γ(shape + 1).
         log_first_term = shape * (logs + math.log(shape)) - math.lgamma(shape + 1)
         lower_tails = np.where(x > 1e-100, special.gammainc(shape, x), np.exp(np.minimum(log_first_term, 0)))
-        return np.where(lower_tails < 0.5, -upper_score(lower_tails), upper_score(special.gammaincc(shape, x)))
+        scores, is_above_median = -upper_score(lower_tails), lower_tails >= 0.5
+        scores[is_above_median] = upper_score(special.gammaincc(shape, x[is_above_median]))
+        return scores
 
     # Both tails underflow within this range. The first term serves a small shape, and the second is 40 standard
     # deviations, for a large one.

@@ -19,5 +19,12 @@ def warm_up() -> None:
     estimate({"model": overdispersed, "measures": [{"kind": "var", "level": 0.99}]} | on_lattice)
     lines = [power_tail | {"name": name} for name in "ab"]
     estimate({"model": {"kind": "portfolio", "lines": lines}, "measures": [probability], "max_cpu_seconds": 1e6})
+    one_claim = power_tail | {"frequency": {"family": "fixed", "n": 1}}
+    one_claim_lines = [one_claim | {"name": name} for name in "ab"]
+    allocated = {"kind": "var", "level": 0.9, "allocate": True}
+    joined = {"kind": "portfolio", "lines": one_claim_lines, "dependence": {"family": "gaussian", "correlation": 0.5}}
+    estimate({"model": joined, "measures": [allocated], "method": "guided"} | budget)
+    surplus = {"kind": "surplus", "losses": one_claim, "premium": 2, "years": 2}
+    estimate({"model": surplus, "measures": [probability], "method": "guided"} | budget)
     events = {"kind": "events", "rate": [1], "mean": [1], "standard_deviation": [1], "exposure": [100]}
     estimate({"model": events, "measures": [{"kind": "mean"}]})

@@ -52,6 +52,7 @@ def test_the_kernels_generator_is_numpys_sfc64():
 
 def test_no_request_compiles_anything_after_the_warm_up():
     program = """
+from bigjump import estimate
 from bigjump.jobs.warm_up import warm_up
 from numba.core.dispatcher import Dispatcher
 from tests.truth.cases import CASES, LARGE, run
@@ -67,6 +68,14 @@ for case in LARGE[2:]:
 for method in ("gibbs", "crude", "importance"):
     run(CASES["table1-row1"], method=method, relative_error=0.2)
 run(CASES["table1-row1"], method="gibbs", batches=8, batch_size=100_000)
+year = {"frequency": {"family": "fixed", "n": 1}, "severity": {"family": "lomax", "shape": 3}}
+lines, copula = [year | {"name": name} for name in "abc"], {"family": "t", "degrees_of_freedom": 4, "correlation": 0.3}
+tvar = {"kind": "tvar", "level": 0.99}
+for model, measure in (
+    ({"kind": "portfolio", "lines": lines, "dependence": copula}, tvar | {"allocate": True}),
+    ({"kind": "surplus", "losses": year, "premium": 1, "years": 3, "returns": {"mu": 0, "sigma": 0.1}}, tvar),
+):
+    estimate({"model": model, "measures": [measure], "relative_error": 0.2, "curve": True})
 assert sum(before) > 10 and before == [len(kernel.signatures) for kernel in kernels]
 """
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

@@ -27,4 +27,5 @@ In reading order:
 - `pilot.py`: the run that fits the mixture. `records.py` has what it hands to the batches.
 - `tallies.py`: a batch of samples, summed. `estimates.py` and `allocation.py` turn the sums into a measure.
 - `curve.py`: a whole exceedance curve from one mixture.
+- `kernels/`: the compiled loops over draws and thresholds.
 """

@@ -116,17 +116,14 @@ def _second_moment_by_component(mixture: NormalMixture, draws: MixtureDraws, est
     factor is its summed share over its summed proportion. A term's is its summed share over what the centres' factors
     predict for it, plus an offset that keeps it above 0.
     """
-    posteriors = np.exp(draws.log_density_ratios + draws.log_weights)  # (draws, centres)
-    by_draw = posteriors * np.square(estimates / estimates.max())[:, None]
-    by_term = np.zeros(mixture.proportions.T.shape)  # (terms, centres)
-    np.add.at(by_term, draws.terms, by_draw)
+    shares = mixture.split_among_components(draws, np.square(estimates / estimates.max()))
     if np.count_nonzero(mixture.proportions > _ACTIVE_PROPORTION) <= len(estimates) / _MIN_DRAWS_PER_COMPONENT:
-        return by_term.T
+        return shares
 
-    centre_factors = by_term.sum(axis=0) / (mixture.proportions.sum(axis=1) + 1e-300)
-    fitted_by_term = (mixture.proportions * centre_factors[:, None]).sum(axis=0)
-    term_factors = by_term.sum(axis=1) / (fitted_by_term + 1e-300)
-    return np.asarray((mixture.proportions.T * centre_factors * (term_factors[:, None] + _TERM_FACTOR_OFFSET)).T)
+    centre_factors = shares.sum(axis=1) / (mixture.proportions.sum(axis=1) + 1e-300)
+    fitted = mixture.proportions * centre_factors[:, None]
+    term_factors = shares.sum(axis=0) / (fitted.sum(axis=0) + 1e-300)
+    return np.asarray(fitted * (term_factors + _TERM_FACTOR_OFFSET))
 
 
 def with_refitted_proportions(

@@ -16,7 +16,7 @@ from bigjump.core.arrays import Floats, normal_quantile
 from bigjump.losses.target import Figures
 from bigjump.sampling.methods.base import SampledEstimate, SampleMeans
 from bigjump.sampling.methods.grid import GridEstimates
-from bigjump.sampling.mixture.draws import MixtureDraws, WeightedTotals, sums_from_each
+from bigjump.sampling.mixture.draws import DRAWS_PER_SAMPLE, MixtureDraws, WeightedTotals, sample_means, sums_from_each
 from bigjump.sampling.mixture.problem import DriverProblem
 from bigjump.sampling.mixture.records import MixtureProposal
 from bigjump.sampling.tilting.quantile import JUST_BELOW
@@ -40,29 +40,36 @@ def _residual_scale(proposal: MixtureProposal, grid: Floats) -> float:
     return max(float(grid[-1]), *proposal.payoff_means, 1e-200)
 
 
+def _with_last_columns_merged(values: Floats, columns: int) -> Floats:
+    """The first `columns` columns of a matrix, with all the later ones added to the last of those."""
+    merged = values[:, :columns].copy()
+    for later_column in values.T[columns:]:
+        merged[:, -1] += later_column
+    return merged
+
+
 def line_residuals(
     problem: DriverProblem, proposal: MixtureProposal, draws: MixtureDraws, weighted: WeightedTotals, grid: Floats
 ) -> list[Floats]:
-    """Each draw's estimates of how far each line is from its rough share of the total, for an Euler allocation.
+    """Each sample's estimates of how far each line is from its rough share of the total, for an Euler allocation.
 
     Let T be the total, L a line's total, and s the line's share at the VaR as the pilot run found it. The first array
     estimates the residual E[L - s T; T is between threshold x and the next]. For a TVaR, a second estimates
-    E[L - s x; T > x]. Each is (draws, lines, thresholds), divided by an amount of about the size of T. The weights in
+    E[L - s x; T > x]. Each is (samples, lines, thresholds), divided by an amount of about the size of T. The weights in
     `weighted`, each draw's sample of totals, are already divided by the pilot run's probability of the event.
     """
     shares = np.array(proposal.shares_at_var)[:, None]
     scale = _residual_scale(proposal, grid)
     # The columns above the last threshold are merged into one cell.
-    cells = np.arange(len(grid))
-    probabilities = np.add.reduceat(weighted.weights, cells, axis=1)
-    total_moments = np.add.reduceat(weighted.weights * weighted.totals, cells, axis=1)
-    line_moments = draws.conditional_total.line_moments(probabilities, total_moments)
+    probabilities = _with_last_columns_merged(weighted.weights, len(grid))
+    total_moments = _with_last_columns_merged(weighted.weights * weighted.totals, len(grid))
+    line_moments = draws.conditional_total.line_moments(probabilities, total_moments, DRAWS_PER_SAMPLE)
 
-    in_cell = line_moments - shares * total_moments[:, None]
+    in_cell = line_moments - shares * sample_means(total_moments)[:, None]
     in_cell[:, :, -1] = 0  # above the grid, T may have no mean
     if not problem.is_tvar:
         return [in_cell / scale]
-    tails = sums_from_each(probabilities, len(grid))
+    tails = sums_from_each(sample_means(probabilities), len(grid))
     in_tail = sums_from_each(line_moments, len(grid)) - shares * (tails * grid)[:, None]
     return [in_cell / scale, in_tail / scale]
 

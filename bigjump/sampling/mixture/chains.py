@@ -3,9 +3,9 @@
 import math
 
 import numpy as np
-from scipy import special
 
 from bigjump.core.arrays import Floats
+from bigjump.core.normal import log_upper_tail
 from bigjump.sampling.diagnostics import split_r_hat
 from bigjump.sampling.mixture.records import PilotChainsEstimate
 from bigjump.sampling.mixture.space import NormalSpace, draw_normal_above
@@ -37,7 +37,7 @@ def _collapsed_metropolis_step(
 
     both = space.conditional_total(np.vstack([points, proposed]), np.tile(terms, 2))
     old_cutoffs, proposed_cutoffs = np.split(both.cutoffs(np.array([threshold])), 2)
-    log_ratios = special.log_ndtr(-proposed_cutoffs) - special.log_ndtr(-old_cutoffs)
+    log_ratios = log_upper_tail(proposed_cutoffs) - log_upper_tail(old_cutoffs)
     is_accepted = log_ratios > -rng.standard_exponential(log_ratios.shape)
     moved = np.where(is_accepted, proposed, points)
     cutoffs = np.where(is_accepted, proposed_cutoffs, old_cutoffs)

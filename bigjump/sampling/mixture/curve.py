@@ -14,7 +14,7 @@ from bigjump.losses.base import Loss
 from bigjump.losses.target import Question
 from bigjump.sampling.mixture.adaptation import defensive_mixture, with_refitted_proportions
 from bigjump.sampling.mixture.design_points import DesignPoints, DesignPointSearch
-from bigjump.sampling.mixture.draws import DRAWS_PER_SAMPLE, MAX_THRESHOLD, MixtureDraws, NormalMixture
+from bigjump.sampling.mixture.draws import MAX_THRESHOLD, MixtureDraws, NormalMixture
 from bigjump.sampling.mixture.problem import space_of
 from bigjump.sampling.mixture.space import NormalSpace
 from bigjump.schema.result import CurvePoint
@@ -41,10 +41,6 @@ _MIN_TAIL_RATIO = 1000
 """The curve runs until it is at least this many times rarer than any payment."""
 _FALLBACK_AMOUNT_RATIO = 100
 """The last amount over the first, where the body of the distribution gives no positive first amount below the last."""
-_AMOUNT_BISECTIONS = 40
-"""Enough to find the curve's ends to more than the six digits that are kept."""
-_MAX_LOG_SAMPLE = 100
-"""The log of an estimate over its scale is capped here, so that its square does not overflow."""
 _MAX_LOG_TABLE_GAP = 10
 """The log ratio of the estimates from the extreme tables is capped here, far beyond any point that is kept."""
 _MIN_TABLE_ERROR = 1e-6
@@ -104,7 +100,7 @@ def _curve_amounts(payout: Payout, draws: MixtureDraws, last_tail: float) -> Flo
     attachment = min(payout.threshold_for(0.0), MAX_THRESHOLD)
     chance_of_payment = math.exp(float(draws.log_summed_tails(np.array([attachment]))[0])) / len(draws.points)
     end_tails = [_FIRST_TAIL * min(chance_of_payment, 1), min(last_tail, chance_of_payment / _MIN_TAIL_RATIO)]
-    first, last = payout.of(draws.quantiles(np.maximum(end_tails, 1e-300), bisections=_AMOUNT_BISECTIONS))
+    first, last = payout.of(draws.quantiles(np.maximum(end_tails, 1e-300)))
     if not last:
         return np.zeros(1)
     amounts = np.geomspace(first if 0 < first < last else last / _FALLBACK_AMOUNT_RATIO, last, _CURVE_POINTS)
@@ -133,25 +129,27 @@ def _sample_tails(
     earlier draws in `trial` only measure that ratio and give a rough estimate, by which the samples are divided against
     underflow.
     """
-    log_units = trial.log_mean_tails(grid)
-    rounds = []
-    for _ in range(_ROUNDS):
-        log_tails = mixture.draw(rng, trial.space, _SAMPLES_AT_ONCE).log_tails(grid)
-        by_draw = np.exp(np.minimum(log_tails - log_units, _MAX_LOG_SAMPLE))
-        rounds.append(by_draw.reshape(-1, DRAWS_PER_SAMPLE, len(grid)).mean(axis=1))
-    samples = np.vstack(rounds)  # (samples, thresholds), each the mean of a few stratified draws
-    means = samples.mean(axis=0) + 1e-300
-
-    normal_half_widths = normal_quantile(confidence) * samples.std(axis=0) / math.sqrt(len(samples))
-    unseen = 3 * samples.max(axis=0) / len(samples)  # the rule of three, for samples too rare to have been drawn
     log_low, log_high = (
-        replace(trial, space=space).log_summed_tails(grid) for space in trial.space.with_extreme_tables()
+        replace(trial, space=space).log_mean_tails(grid) for space in trial.space.with_extreme_tables()
     )
+    log_units = (log_low + log_high) / 2
+    count = _ROUNDS * _SAMPLES_AT_ONCE
+    sums, squares, largest = np.zeros((3, len(grid)))
+    for _ in range(_ROUNDS):
+        samples = mixture.draw(rng, trial.space, _SAMPLES_AT_ONCE).tail_samples(grid, log_units)
+        sums += samples.sum(axis=0)
+        squares += np.square(samples).sum(axis=0)
+        largest = np.maximum(largest, samples.max(axis=0))
+    means = sums / count + 1e-300
+    variances = np.maximum(squares / count - means**2, 0)
+
+    normal_half_widths = normal_quantile(confidence) * np.sqrt(variances / count)
+    unseen = 3 * largest / count  # the rule of three, for samples too rare to have been drawn
     table_errors = np.expm1(np.minimum(np.abs(log_high - log_low), _MAX_LOG_TABLE_GAP)) / 2 + _MIN_TABLE_ERROR
     return _SampledTails(
         probabilities=np.minimum(means * np.exp(log_units), 1),
         relative_half_widths=np.hypot(normal_half_widths, unseen) / means + table_errors,
-        has_enough_samples=np.square(samples / means).mean(axis=0) < len(samples) / _MIN_EFFECTIVE_SAMPLES,
+        has_enough_samples=sums**2 > _MIN_EFFECTIVE_SAMPLES * squares,
     )
 
 

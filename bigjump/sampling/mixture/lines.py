@@ -18,8 +18,9 @@ from bigjump.distributions.panels import matrix_product
 from bigjump.distributions.quantiles import QuantileTables
 from bigjump.losses.random_sum import TIE
 from bigjump.losses.tabulated import Line
+from bigjump.sampling.mixture.kernels.fixed_terms import add_line_moments, find_amounts_to_exceed_and_lead
+from bigjump.sampling.mixture.kernels.tails import standardise
 from bigjump.sampling.mixture.space import (
-    INFINITE_CUTOFF,
     MAX_COORDINATE,
     TABLE_TOLERANCE,
     ConditionalTotal,
@@ -27,6 +28,7 @@ from bigjump.sampling.mixture.space import (
     OneJumpScores,
     draw_normal_above,
     separated_medians,
+    with_infinite_cutoffs,
     with_tie_broken,
 )
 from bigjump.sampling.scenarios import line_shares, quantiles_of
@@ -109,8 +111,7 @@ class PortfolioSpace(NormalSpace):
         ±`INFINITE_CUTOFF`. The result has the shape of `amounts`.
         """
         normal_scores = self.quantiles.ranks(lines, amounts)  # these tables rank an amount by its normal score
-        correlated = self._copula.drivers(np.clip(normal_scores, -DEEPEST_SCORE, DEEPEST_SCORE), mixing)
-        return np.where(np.abs(normal_scores) < DEEPEST_SCORE, correlated, np.copysign(INFINITE_CUTOFF, normal_scores))
+        return with_infinite_cutoffs(self._copula.drivers(normal_scores, mixing), normal_scores)
 
     def line_totals(self, points: Floats) -> Floats:
         """Each line's total, (points, lines), from rows of independent standard normal drivers, (points, drivers)."""
@@ -239,7 +240,7 @@ class _TotalGivenOtherLines(ConditionalTotal):
         """At `points[i]`, leave line `lines[i]` free and hold all else fixed. The points are (points, drivers).
 
         Given the other lines, the free line's normal variable in the copula is mean + deviation × z, for a standard
-        normal z. This finds that mean and deviation, and the other lines' totals. `cutoffs_to_lead` is the z above
+        normal z. This finds that mean and deviation, and the other lines' totals. It also finds the amount above
         which the free line is further above its median than its rival, the other line that is furthest above its own.
         """
         rows = np.arange(len(points))
@@ -247,7 +248,7 @@ class _TotalGivenOtherLines(ConditionalTotal):
         self._space = space
         self._lines = lines[:, None]
         self._deviations = space.conditional_deviations[lines, None]
-        coordinates = (points * space.directions[lines]).sum(axis=1, keepdims=True)
+        coordinates = np.einsum("pd,pd->p", points, space.directions.take(lines, axis=0))[:, None]
         self._means = correlated[rows, lines, None] - self._deviations * coordinates
 
         amounts = space.amounts(space.all_lines, correlated, self._mixing)
@@ -255,28 +256,26 @@ class _TotalGivenOtherLines(ConditionalTotal):
         above_median[rows, lines] = -np.inf
         amounts[rows, lines] = 0
         self._other_lines = amounts  # (points, lines), with 0 for the free line
-        self._others_total = amounts.sum(axis=1, keepdims=True)
+        self._others_total = np.einsum("pl->p", amounts)[:, None]
 
         rivals = above_median.argmax(axis=1)
         amounts_to_lead = amounts[rows, rivals] + (space.medians[lines] - space.medians[rivals])
-        self.cutoffs_to_lead = self._cutoffs_for_line(with_tie_broken(amounts_to_lead, lines, rivals)[:, None])
+        self._amounts_to_lead = with_tie_broken(amounts_to_lead, lines, rivals)
 
-    def _cutoffs_for_line(self, amounts: Floats) -> Floats:
-        """The values of z above which the one line that is not held fixed exceeds the amounts, (points, amounts).
+    def _uncapped_cutoffs(self, thresholds: Floats, block: slice) -> Floats:
+        """For each threshold x, the c with P(total > x and the free line leads) = Φ(-c), (points, thresholds).
 
-        Here z is that line's normal variable in the copula, standardised by its mean and deviation given the others.
-        """
-        correlated = self._space.drivers_to_exceed(self._lines, amounts, self._mixing)
-        return np.asarray((correlated - self._means) / self._deviations)
-
-    def cutoffs_to_exceed(self, thresholds: Floats) -> Floats:
-        """For each threshold x, the c with P(total > x | all lines but one) = Φ(-c), (points, thresholds).
-
-        The one free line must exceed what the others leave of x. Then c is the value that this takes of its normal
-        variable in the copula, standardised given the others.
+        The one free line must exceed both what the others leave of x and the amount at which it takes the lead. Then c
+        is the value that this takes of its normal variable in the copula, standardised by its mean and deviation given
+        the other lines. `block` picks the points.
         """
         strict_thresholds = thresholds * (1 + TIE)  # a total within rounding of a threshold does not exceed it
-        return self._cutoffs_for_line(strict_thresholds - self._others_total)
+        others_total = self._others_total[block, 0]
+        amounts = np.empty((len(others_total), len(thresholds)))
+        find_amounts_to_exceed_and_lead(strict_thresholds, others_total, self._amounts_to_lead[block], amounts)
+        cutoffs = self._space.drivers_to_exceed(self._lines[block], amounts, self._mixing[block])
+        standardise(cutoffs, self._means[block, 0], self._deviations[block, 0])
+        return cutoffs
 
     def totals(self, coordinates: Floats) -> Floats:
         """The portfolio's total as one line varies and the others are held fixed, (points, values).
@@ -287,12 +286,16 @@ class _TotalGivenOtherLines(ConditionalTotal):
         correlated = self._means + self._deviations * coordinates
         return np.asarray(self._others_total + self._space.amounts(self._lines, correlated, self._mixing))
 
-    def line_moments(self, probabilities: Floats, total_moments: Floats) -> Floats:
-        """E[a line's total; A], (points, lines, events), for some events A in which only one line varies.
+    def line_moments(self, probabilities: Floats, total_moments: Floats, run: int) -> Floats:
+        """E[a line's total; A], (runs, lines, events), for some events A in which only one line varies.
 
         The arguments are P(A) and E[portfolio's total; A], both (points, events). Each fixed line gets its total ×
-        P(A), and the varying line gets what those leave of E[portfolio's total; A].
+        P(A), and the varying line gets what those leave of E[portfolio's total; A]. The result is averaged over each
+        `run` consecutive points.
         """
-        moments = self._other_lines[:, :, None] * probabilities[:, None, :]
-        moments[np.arange(len(moments)), self._lines[:, 0]] = total_moments - self._others_total * probabilities
-        return moments
+        sums = np.zeros((len(probabilities) // run, self._space.term_count, probabilities.shape[1]))
+        free_moments = total_moments - self._others_total * probabilities
+        add_line_moments(
+            self._other_lines, self._lines.ravel(), np.ascontiguousarray(probabilities), free_moments, sums
+        )
+        return sums / run

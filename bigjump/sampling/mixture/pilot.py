@@ -211,8 +211,8 @@ def _shares_at_var(rng: np.random.Generator, trial: _TrialRun, grid: Floats) -> 
     # Both arrays are (draws, columns). Column 0 is the cell between the two ends, and the others lie above it.
     probabilities = weighted.weights[:, :1]
     total_moments = probabilities * weighted.totals[:, :1]
-    line_moments = trial.draws.conditional_total.line_moments(probabilities, total_moments)  # (draws, lines, 1)
-    by_line = line_moments.sum(axis=(0, 2))
+    line_moments = trial.draws.conditional_total.line_moments(probabilities, total_moments, run=len(probabilities))
+    by_line = line_moments[0, :, 0]  # from (runs, lines, cells), as there is one run of all the draws and one cell
     if by_line.sum() > 0:
         return np.asarray(by_line / by_line.sum())
     return np.full(len(by_line), 1 / len(by_line))

@@ -5,10 +5,11 @@ from copy import copy
 from typing import NamedTuple
 
 import numpy as np
-from scipy import special
 
 from bigjump.core.arrays import Floats, Ints
+from bigjump.core.normal import log_upper_tail, score_of_log_tail
 from bigjump.distributions.quantiles import QuantileTables
+from bigjump.sampling.mixture.kernels.tails import mark_infinite
 from bigjump.schema.result import Scenario
 
 TABLE_TOLERANCE = 2e-7
@@ -17,6 +18,8 @@ MAX_COORDINATE = 45.0
 """Draws are clipped here. A standard normal variable passes this with a chance far below the smallest float."""
 INFINITE_CUTOFF = 1e9
 """A cutoff that is never exceeded, or with a minus sign always. It is finite so that arithmetic gives no NaN."""
+ALL_POINTS = slice(None)
+"""The block that holds every point."""
 _MAX_CUTOFF = 1e3
 """Cutoffs are capped here before their log probabilities are taken, to keep those of a moderate size."""
 _MEDIAN_OFFSET = 1e-8
@@ -25,18 +28,24 @@ _TIE_MARGIN = 1e-12
 """The relative margin by which the loss with the lower index wins a tie."""
 
 
-def normal_above(cutoffs: Floats, exponentials: Floats) -> Floats:
-    """Turn standard exponential variables E into standard normal ones conditioned to exceed the cutoffs.
-
-    This is inversion on the log scale: the result z has P(Z > z) = P(Z > cutoff) exp(-E).
-    """
-    log_tails = special.log_ndtr(-cutoffs) - exponentials
-    return np.asarray(np.clip(-special.ndtri_exp(log_tails), -MAX_COORDINATE, MAX_COORDINATE))
+def normal_with_log_tail(log_tails: Floats) -> Floats:
+    """The values z with ln P(Z > z) = log_tail for a standard normal Z, kept within ±`MAX_COORDINATE`."""
+    return np.asarray(np.clip(score_of_log_tail(log_tails), -MAX_COORDINATE, MAX_COORDINATE))
 
 
 def draw_normal_above(rng: np.random.Generator, cutoffs: Floats) -> Floats:
-    """One draw for each cutoff, from the standard normal distribution truncated to values above that cutoff."""
-    return normal_above(cutoffs, rng.standard_exponential(cutoffs.shape))
+    """One draw for each cutoff, from the standard normal distribution truncated to values above that cutoff.
+
+    This is inversion on the log scale: the result z has P(Z > z) = P(Z > cutoff) exp(-E), for a standard exponential E.
+    """
+    return normal_with_log_tail(log_upper_tail(cutoffs) - rng.standard_exponential(cutoffs.shape))
+
+
+def with_infinite_cutoffs(cutoffs: Floats, scores: Floats) -> Floats:
+    """The cutoffs, with ±`INFINITE_CUTOFF` wherever the normal score that one comes from is in effect infinite."""
+    marked = np.empty(cutoffs.shape)
+    mark_infinite(cutoffs.ravel(), scores.ravel(), INFINITE_CUTOFF, marked.reshape(-1))
+    return marked
 
 
 def separated_medians(medians: Floats, scale: float, terms: int) -> Floats:
@@ -73,33 +82,29 @@ class ConditionalTotal(ABC):
     as z rises, so P(T > x | all else) = P(z > c) for some *cutoff* c.
     """
 
-    cutoffs_to_lead: Floats
-    """The z above which the free loss is the leading one, the furthest above its median, (points, 1)."""
-
     @abstractmethod
-    def cutoffs_to_exceed(self, thresholds: Floats) -> Floats:
-        """For each threshold x, the c such that the total exceeds x just when z > c, (points, thresholds).
-
-        Here z is the standard normal variable behind the one loss that is not held fixed.
-        """
+    def _uncapped_cutoffs(self, thresholds: Floats, block: slice) -> Floats:
+        """The result of `cutoffs` before it is capped, as a new array."""
 
     @abstractmethod
     def totals(self, coordinates: Floats) -> Floats:
         """The total at several values of the normal variable behind the one free loss. Both are (points, values)."""
 
-    def cutoffs(self, thresholds: Floats) -> Floats:
+    def cutoffs(self, thresholds: Floats, block: slice = ALL_POINTS) -> Floats:
         """For each threshold x, the c with P(total > x and the free loss leads) = P(z > c), (points, thresholds).
 
         The standard normal z moves one line's or year's loss, the free loss, with all else held fixed. A loss leads if
-        it is the furthest above its median. Each condition is a lower limit on z, so c is the larger limit.
+        it is the furthest above its median. Each condition is a lower limit on z, so c is the larger limit. `block`
+        picks some of the points.
         """
-        both = np.maximum(self.cutoffs_to_exceed(thresholds), self.cutoffs_to_lead)
-        return np.asarray(np.minimum(both, _MAX_CUTOFF))
+        cutoffs = self._uncapped_cutoffs(thresholds, block)
+        return cutoffs.clip(-np.inf, _MAX_CUTOFF, out=cutoffs)  # several times quicker than np.minimum
 
-    def line_moments(self, probabilities: Floats, total_moments: Floats) -> Floats:
-        """E[a line's total; A] for some ranges A of the one free normal variable, (points, lines, ranges).
+    def line_moments(self, probabilities: Floats, total_moments: Floats, run: int) -> Floats:
+        """E[a line's total; A] for some ranges A of the one free normal variable, (runs, lines, ranges).
 
-        The arguments are P(A) and E[portfolio's total; A], both (points, ranges). Only a portfolio implements this.
+        The arguments are P(A) and E[portfolio's total; A], both (points, ranges). The result is averaged over each
+        `run` consecutive points. Only a portfolio implements this.
         """
         raise NotImplementedError
 

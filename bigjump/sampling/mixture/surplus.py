@@ -14,6 +14,7 @@ from bigjump.core.arrays import DEEPEST_SCORE, Floats, Ints
 from bigjump.distributions.quantiles import QuantileTables
 from bigjump.losses.random_sum import TIE
 from bigjump.losses.surplus import SurplusPaths
+from bigjump.sampling.mixture.kernels.fixed_terms import OtherYears, find_losses_to_ruin_and_lead, find_peak_deficits
 from bigjump.sampling.mixture.space import (
     INFINITE_CUTOFF,
     MAX_COORDINATE,
@@ -23,6 +24,7 @@ from bigjump.sampling.mixture.space import (
     OneJumpScores,
     draw_normal_above,
     separated_medians,
+    with_infinite_cutoffs,
     with_tie_broken,
 )
 from bigjump.sampling.scenarios import quantiles_of
@@ -94,7 +96,7 @@ class SurplusSpace(NormalSpace):
         An amount that is never exceeded, or always, gives ±`INFINITE_CUTOFF`.
         """
         scores = self.quantiles.ranks(0, losses)  # table 0, the only one, ranks a loss by its normal score
-        return np.where(np.abs(scores) < DEEPEST_SCORE, scores, np.copysign(INFINITE_CUTOFF, scores))
+        return with_infinite_cutoffs(scores, scores)
 
     def _net_losses(self, points: Floats) -> Floats:
         """Each year's loss less the premium, discounted, (points, years).
@@ -294,35 +296,33 @@ class _CapitalGivenOtherYears(ConditionalTotal):
         """On the path with normal drivers `points[i]`, leave the loss of year `years[i]` free and fix all else.
 
         A deficit is a running sum of discounted (loss - premium). With the free loss set to 0, this finds the peak
-        deficit before its year and the peak from its year on, each (points, 1). `cutoffs_to_lead` is the normal score
+        deficit before its year and the peak from its year on. It also finds the amount
         above which the free loss has a greater discounted excess over its median than any other year's.
         """
         rows = np.arange(len(points))
         discounts = space.discounts(points)
         losses = space.losses(points[:, : space.years])
         self._space = space
-        self._discounts = discounts[rows, years, None]
 
         above_median = discounts * (losses - space.medians)
         above_median[rows, years] = -1e250  # a year is not its own rival; finite, in case there is no other year
-        losses_to_lead = space.medians[years] + above_median.max(axis=1) / discounts[rows, years]
-        losses_to_lead = with_tie_broken(losses_to_lead, years, rivals=above_median.argmax(axis=1))
-        self.cutoffs_to_lead = space.scores_to_exceed(losses_to_lead[:, None])
+        rivals = above_median.argmax(axis=1)
+        losses_to_lead = space.medians[years] + above_median[rows, rivals] / discounts[rows, years]
+        losses_to_lead = with_tie_broken(losses_to_lead, years, rivals)
 
-        losses[rows, years] = 0
-        deficits = (discounts * (losses - space.premium)).cumsum(axis=1)
-        is_before = np.arange(space.years) < years[:, None]
-        self._peak_before = deficits.max(axis=1, where=is_before, initial=0, keepdims=True)
-        self._peak_from_then = deficits.max(axis=1, where=~is_before, initial=-np.inf, keepdims=True)
+        self._others = OtherYears(discounts[rows, years], losses_to_lead, *np.empty((2, len(points))))
+        find_peak_deficits(losses, float(space.premium), discounts, years, self._others)
 
-    def cutoffs_to_exceed(self, thresholds: Floats) -> Floats:
-        """The normal score of one year's loss above which each capital is ruined, (points, thresholds).
+    def _uncapped_cutoffs(self, thresholds: Floats, block: slice) -> Floats:
+        """The normal score above which one year's loss leads and each capital is ruined, (points, thresholds).
 
-        The other years' losses and the returns are fixed. If they cause ruin before that year, any loss will do.
+        The other years' losses and the returns are fixed. `block` picks the points.
         """
         capitals = thresholds * (1 + TIE)  # a deficit within rounding of the capital is not ruin
-        cutoffs = self._space.scores_to_exceed((capitals - self._peak_from_then) / self._discounts)
-        return np.where(self._peak_before > capitals, -INFINITE_CUTOFF, cutoffs)
+        others = OtherYears(*(field[block] for field in self._others))
+        losses = np.empty((len(others.discounts), len(capitals)))
+        find_losses_to_ruin_and_lead(others, capitals, losses)
+        return self._space.scores_to_exceed(losses)
 
     def totals(self, coordinates: Floats) -> Floats:
         """The capital needed as one year's loss varies and all else is fixed, (points, values).
@@ -330,5 +330,6 @@ class _CapitalGivenOtherYears(ConditionalTotal):
         `coordinates` has the same shape, and holds that loss's normal scores. The discounted loss adds to the peak
         deficit from its year on, and the capital is the larger of that and the peak before.
         """
-        peak_from_then = self._peak_from_then + self._discounts * self._space.losses(coordinates)
-        return np.asarray(np.maximum(self._peak_before, peak_from_then))
+        others = self._others
+        peaks_from_then = others.peaks_from_then[:, None] + others.discounts[:, None] * self._space.losses(coordinates)
+        return np.asarray(np.maximum(others.peaks_before[:, None], peaks_from_then))

@@ -15,7 +15,7 @@ import numpy as np
 from bigjump.core.arrays import Floats
 from bigjump.sampling.diagnostics import split_into_chunks
 from bigjump.sampling.mixture.allocation import line_residuals
-from bigjump.sampling.mixture.draws import DRAWS_PER_SAMPLE, MixtureDraws, NormalMixture
+from bigjump.sampling.mixture.draws import MixtureDraws, NormalMixture, sample_means
 from bigjump.sampling.mixture.problem import DriverProblem
 from bigjump.sampling.mixture.records import MixtureProposal
 from bigjump.sampling.records import Moments, Pilot
@@ -26,10 +26,10 @@ _MAX_SAMPLE = 1e140
 """Samples are clipped here, so that their squares do not overflow."""
 
 
-def _rows_by_draw(
+def _rows_by_sample(
     rng: np.random.Generator, problem: DriverProblem, proposal: MixtureProposal, draws: MixtureDraws, grid: Floats
 ) -> Floats:
-    """Each importance sampling draw's estimates at each threshold x of the grid, (draws, rows, thresholds).
+    """Each importance sample's estimates at each threshold x of the grid, (samples, rows, thresholds).
 
     For the total T, row 0 estimates P(T > x), and the next rows E[payoff; T > x] for each payoff, such as T - x. These
     are ratios to the pilot run's estimates, minus 1. An allocation adds rows of residuals: each line's loss less its
@@ -37,16 +37,14 @@ def _rows_by_draw(
     """
     log_unit = math.log(proposal.probability)
     pilot_means = np.array([1, *proposal.payoff_means])[:, None]
-    if not problem.target.allocate:
-        estimates = draws.estimates(rng, problem.payoffs, grid, log_unit)
-        return np.asarray(np.stack(estimates, axis=1) / pilot_means - 1)
-
-    # The payoffs and the lines use the same sample of totals.
-    weighted = draws.weighted_totals(rng, grid, log_unit)
-    estimates = [draws.tail_estimates(grid, log_unit)]
-    estimates += [weighted.payoff_estimates(payoff, grid) for payoff in problem.payoffs]
-    residuals = line_residuals(problem, proposal, draws, weighted, grid)
-    return np.concatenate([np.stack(estimates, axis=1) / pilot_means - 1, *residuals], axis=1)
+    if problem.target.allocate:  # the payoffs and the lines use the same sample of totals
+        weighted = draws.weighted_totals(rng, grid, log_unit)
+        estimates = [weighted.tails, *(weighted.payoff_estimates(payoff, grid) for payoff in problem.payoffs)]
+        residuals = line_residuals(problem, proposal, draws, weighted, grid)
+    else:
+        estimates, residuals = draws.estimates(rng, problem.payoffs, grid, log_unit), []
+    means = np.stack([sample_means(by_draw) for by_draw in estimates], axis=1)
+    return np.concatenate([means / pilot_means - 1, *residuals], axis=1)
 
 
 def numbers_per_sample(problem: DriverProblem, pilot: Pilot) -> int:
@@ -77,8 +75,8 @@ def draw_tally(rng: np.random.Generator, problem: DriverProblem, pilot: Pilot, s
     memory_per_sample = len(sums) + len(mixture.centres) + problem.space.dimension
     for size in split_into_chunks(samples, _NUMBERS_AT_ONCE, memory_per_sample):
         draws = mixture.draw(rng, problem.space, int(size))
-        by_draw = _rows_by_draw(rng, problem, pilot.proposal, draws, grid)
-        by_sample = np.clip(by_draw.reshape(size, DRAWS_PER_SAMPLE, -1).mean(axis=1), -_MAX_SAMPLE, _MAX_SAMPLE)
+        rows = _rows_by_sample(rng, problem, pilot.proposal, draws, grid)
+        by_sample = np.clip(rows.reshape(size, -1), -_MAX_SAMPLE, _MAX_SAMPLE)
         sums = sums + by_sample.sum(axis=0)
         squares = squares + np.square(by_sample).sum(axis=0)
         peaks = np.maximum(peaks, np.abs(by_sample).max(axis=0))
