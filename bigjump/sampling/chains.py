@@ -16,7 +16,7 @@ from bigjump.distributions.counts.base import Count
 from bigjump.sampling.diagnostics import MAX_BLOCKS, split_evenly, summarise_chain
 from bigjump.sampling.kernels import gibbs, vectorised
 from bigjump.sampling.kernels.lookup import Index
-from bigjump.sampling.kernels.stream import BUFFER_SIZE, stream_from
+from bigjump.sampling.kernels.stream import BUFFER_SIZE, stream_from, streams_from
 from bigjump.sampling.kernels.vectorised import CHAINS_AT_ONCE
 from bigjump.sampling.problem import SumProblem
 from bigjump.sampling.records import Chain
@@ -155,7 +155,7 @@ def run_vectorised(rng: np.random.Generator, target: gibbs.ConditionalLaw, claim
     """
     work = vectorised.make_workspace(len(claims))
     records = np.zeros((len(sweeps), gibbs.RECORD_SIZE))
-    vectorised.run_chains(stream_from(rng), target, claims, work, sweeps, records)
+    vectorised.run_chains(streams_from(rng, CHAINS_AT_ONCE), target, claims, work, sweeps, records)
     return records
 
 

@@ -23,6 +23,8 @@ Stream = NDArray[np.uint64]
 """The generator's four words, shape (4,), as they are kept between loops."""
 State = tuple[np.uint64, np.uint64, np.uint64, np.uint64]
 """The same four words, as a loop holds them."""
+Streams = NDArray[np.uint64]
+"""Several independent generators, one in each column: shape (4, generators)."""
 
 _BITS_OF_ONE = 0x3FF << 52
 """The bit pattern of the float 1.0."""
@@ -32,6 +34,12 @@ def stream_from(rng: np.random.Generator) -> Stream:
     """A new SFC64 generator for the kernels, seeded with four random words from `rng`."""
     pause_point()  # a kernel cannot pause, so each run of one starts here
     return rng.bit_generator.random_raw(4)
+
+
+def streams_from(rng: np.random.Generator, generators: int) -> Streams:
+    """Several new SFC64 generators for the kernels, each seeded with four random words from `rng`."""
+    pause_point()
+    return rng.bit_generator.random_raw((4, generators))
 
 
 @inline
