@@ -32,8 +32,6 @@ _ERROR_MARGIN = 1.3
 
 _CELLS = 2048
 """A guide table cuts each axis of each polyline into this many equal cells."""
-_SLOTS_PER_POINT = 2
-"""A cell is cut into this many equal slots for each point in it, and one more. So few slots hold two points."""
 _TICK_BITS = 16
 """A position along an axis is a whole number of ticks, of which a cell has 2 to this power."""
 
@@ -55,7 +53,7 @@ class Polylines(NamedTuple):
 
     Each axis of each line has a guide table (Chen and Asau, 1974), which spares nearly all of the search for a value's
     segment. Points crowd where a function bends, so the table has two levels: equal *cells*, each of which is cut into
-    equal *slots* in proportion to its points.
+    one more equal *slot* than it has points. So few slots hold two points.
     """
 
     points: Floats
@@ -113,8 +111,8 @@ def _fill_guide_tables(lines: Polylines) -> None:
             start, end = lines.starts[line], lines.starts[line + 1]
             cells, known = _cells_of(lines, line, axis), lines.points[axis]
             first_slots = cells.first_slots
-            for point in range(start, end):  # this counts each cell's slots, in the next cell's entry
-                first_slots[(np.int64(_ticks(cells, known[point])) >> _TICK_BITS) + 1] += _SLOTS_PER_POINT
+            for point in range(start, end):  # this counts each cell's points, in the next cell's entry
+                first_slots[(np.int64(_ticks(cells, known[point])) >> _TICK_BITS) + 1] += 1
             first_slots[0] = slot
             for cell in range(_CELLS):
                 first_slots[cell + 1] += first_slots[cell] + 1
@@ -135,7 +133,7 @@ def pack(tables: Sequence[BoundedTable]) -> Polylines:
     origins = points.take(second, axis=1)
     spans = np.maximum(points.take(last_but_one, axis=1) - origins, _NARROWEST_SEGMENT)
     first_slots = np.zeros((2, len(tables), _CELLS + 1), dtype=np.uint32)
-    guide = np.empty(first_slots.size + _SLOTS_PER_POINT * points.size, dtype=np.uint32)
+    guide = np.empty(first_slots.size + points.size, dtype=np.uint32)
     lines = Polylines(points, starts, origins, (_CELLS << _TICK_BITS) / spans, first_slots, guide)
     _fill_guide_tables(lines)
     return lines
