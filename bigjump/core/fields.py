@@ -46,7 +46,7 @@ class Part(BaseModel):
     model_config = ConfigDict(frozen=True, extra="forbid", allow_inf_nan=False, json_schema_extra=_complete_schema)
 
     def _fields(self) -> dict[str, Any]:
-        return {name: self.__dict__[name] for name in type(self).model_fields}
+        return {name: self.__dict__[name] for name in self.__pydantic_fields__}
 
     def __eq__(self, other: object) -> bool:
         """By the fields alone. What is cached beside them may be arrays."""

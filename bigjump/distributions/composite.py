@@ -123,12 +123,12 @@ def _within_limits(value: Any) -> Any:
     seen = 0
     for _ in range(MAX_DEPTH):
         level = [inner for severity in level for inner in _inner_severities(severity)]
+        if not level:
+            return value
         seen += len(level)
         if seen > MAX_PARTS:
             raise refusal(f"A severity may be made of at most {MAX_PARTS} others.")
-    if level:
-        raise refusal(f"Severities may be nested at most {MAX_DEPTH} deep.")
-    return value
+    raise refusal(f"Severities may be nested at most {MAX_DEPTH} deep.")
 
 
 InnerSeverity = Annotated[_Families, Field(discriminator="family"), tag_reader(_Families, "family")]

@@ -22,7 +22,7 @@ def _lomax_sf(x: Floats, scale: float, shape: float) -> Floats:
     """The Lomax survival function (1 + x/scale)^-shape, even where x/scale overflows."""
     logs = np.log1p(x / scale)
     has_overflowed = np.isinf(logs)
-    if has_overflowed.any():
+    if np.count_nonzero(has_overflowed):
         logs = np.where(has_overflowed, np.log(x) - math.log(scale), logs)
     return np.asarray(np.exp(-shape * logs))
 

@@ -47,6 +47,14 @@ class FittedPanels(NamedTuple):
         )
 
 
+class _NewPanels(NamedTuple):
+    """Panels that have been split off and not yet fitted, with the error of the panel that each came from."""
+
+    starts: Floats
+    ends: Floats
+    parent_errors: Floats
+
+
 def _first_edges(law: Law, top: float) -> Floats:
     """The edges of the panels that a fit starts from: 0, the law's breaks, and a geometric grid where sf falls.
 
@@ -55,9 +63,10 @@ def _first_edges(law: Law, top: float) -> Floats:
     probes = PROBES[: PROBES.searchsorted(top) + 1]
     grid = np.empty(kernels.MOST_EDGES_PER_PROBE * len(probes) + 1)
     size = kernels.fill_geometric_grid(probes, law.sf(probes), grid)
-    end = min(grid[size - 1], law.support()[1], top)
+    end = float(min(grid[size - 1], law.support()[1], top))
     edges = np.concatenate([grid[:size], law.breaks()])
-    return np.unique(np.minimum(edges, end))
+    edges.sort(kind="stable")  # which is quick on runs that are already in order
+    return edges[: kernels.keep_distinct(edges, end)]
 
 
 def _chebyshev_series(law: Law, starts: Floats, ends: Floats, lows: Floats, chosen: Ints) -> Floats:
@@ -98,21 +107,18 @@ def _parts_needed(panels: FittedPanels, parent_errors: Floats) -> Ints | None:
     return parts if 0 < new_panels <= _MAX_NEW_PANELS else None
 
 
-def _split_evenly(starts: Floats, ends: Floats, parts: Ints) -> tuple[Floats, Floats]:
-    """The starts and the ends of the panels made by splitting each given panel into its number of equal parts."""
-    last_parts = np.cumsum(parts) - 1
-    first_parts = last_parts + 1 - parts
-    number_in_parent = np.arange(last_parts[-1] + 1) - np.repeat(first_parts, parts)
-    new_starts = np.repeat(starts, parts) + number_in_parent * np.repeat((ends - starts) / parts, parts)
-    new_ends = np.roll(new_starts, -1)
-    new_ends[last_parts] = ends
-    return new_starts, new_ends
+def _split_evenly(panels: FittedPanels, parts: Ints) -> _NewPanels:
+    """The panels that come of splitting each given one into its number of equal parts, if that is more than 1."""
+    size = int(parts[parts > 1].sum())
+    new = _NewPanels(np.empty(size), np.empty(size), np.empty(size))
+    kernels.split_evenly(panels.starts, panels.ends, panels.errors, parts, *new)
+    return new
 
 
 def _merge_in_order(groups: list[FittedPanels]) -> FittedPanels:
     """The panels of several groups as one group, sorted by their starts."""
     merged = FittedPanels(*(np.concatenate(field) for field in zip(*groups, strict=True)))
-    return merged.take(np.argsort(merged.starts), np.argsort(merged.starts[merged.is_curved]))
+    return merged.take(merged.starts.argsort(kind="stable"), merged.starts[merged.is_curved].argsort(kind="stable"))
 
 
 def fit_survival(law: Law, top: float) -> FittedPanels:
@@ -128,9 +134,8 @@ def fit_survival(law: Law, top: float) -> FittedPanels:
         parts = _parts_needed(panels, parent_errors)
         if parts is None:
             break
-        is_split = parts > 1
-        finished.append(panels.take(~is_split, ~is_split[panels.is_curved]))
-        starts, ends = _split_evenly(panels.starts[is_split], panels.ends[is_split], parts[is_split])
-        parent_errors = np.repeat(panels.errors[is_split], parts[is_split])
+        is_kept = parts == 1
+        finished.append(panels.take(is_kept, is_kept[panels.is_curved]))
+        starts, ends, parent_errors = _split_evenly(panels, parts)
         panels = _interpolate(law, starts, ends)
     return _merge_in_order([*finished, panels]) if finished else panels

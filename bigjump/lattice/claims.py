@@ -34,7 +34,7 @@ def survival(sf: PanelSurvival, x: Floats) -> Floats:
 
 def probability_above(sf: PanelSurvival, amount: float) -> float:
     """The survival function at a single amount."""
-    return float(survival(sf, np.array([amount], dtype=np.float64))[0])
+    return kernels.survival_at(sf, float(amount))
 
 
 def capped_stop_loss(sf: PanelSurvival, x: Floats, cap: float) -> Floats:

@@ -254,7 +254,7 @@ class Planner:
         differences of a survival function near 1. It magnifies their rounding by exp(θ · least_claim) / E[exp(θY)].
         """
         is_negative = bounds.tilts < 0
-        if not (is_negative & (bounds.exponents <= max_exponent)).any():
+        if not np.count_nonzero(is_negative & (bounds.exponents <= max_exponent)):
             return max_exponent
         least_log_mgf = reduce(np.minimum, self._prepared.log_mgfs(bounds.tilts, cap))
         log_magnification = bounds.tilts * least_claim - least_log_mgf

@@ -82,7 +82,7 @@ def _discretised_plan(
 
     # A break is an amount at which a claim's distribution is not smooth.
     breaks = np.concatenate([part.claim.breaks() for part in prepared.total.parts])
-    has_breaks = ((breaks > 0) & (breaks < top)).any()
+    has_breaks = np.count_nonzero((breaks > 0) & (breaks < top)) > 0
     drops_no_claim = plan.floor <= prepared.claims_start
     caps_above_threshold = plan.cap >= min(goal.threshold + CAP_MARGIN * step / 2, prepared.claims_end)
     # The exact terms need the claims discretised from 0 on, which costs too much if they are all far from 0.

@@ -19,10 +19,11 @@ from bigjump.tables.source import Source
 
 MAX_MEASURES = 1000
 MethodName = Literal["auto", "gibbs", "guided", "importance", "crude", "lattice"]
+_METHOD_NAMES = get_args(MethodName)
 
 
 def _read_method(value: Any) -> str:
-    return read_name("method", value, get_args(MethodName))
+    return read_name("method", value, _METHOD_NAMES)
 
 
 def _few_enough(measures: Any) -> Any:

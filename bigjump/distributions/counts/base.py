@@ -6,6 +6,7 @@ from abc import ABC, abstractmethod
 import numpy as np
 
 from bigjump.core.arrays import Complexes, Floats, Ints
+from bigjump.distributions.kernels.counts import MAX_LOG_MEAN
 
 Band = tuple[int, int]
 """The counts from the first up to, but not including, the second."""
@@ -17,7 +18,7 @@ _LOG_OF_ZERO = -800.0
 
 def bounded_exp(log_value: Floats) -> Floats:
     """exp, capped at e^600: far past any count that can be drawn, and small enough to multiply by a mean."""
-    return np.exp(np.minimum(log_value, 600))
+    return np.exp(np.minimum(log_value, MAX_LOG_MEAN))
 
 
 class Count(ABC):

@@ -17,6 +17,14 @@ from bigjump.distributions.counts.base import ModifiableCount, bounded_exp
 from bigjump.distributions.kernels import counts as kernels
 
 
+def _elementwise(kernel: Callable[..., None], parameters: tuple[float, ...], log_m: Floats | float) -> Floats:
+    """The values of a compiled formula, which takes its parameters and then flat arrays, at `log_m` of any shape."""
+    out = np.array(log_m, dtype=np.float64, order="C")
+    in_place = out.ravel()
+    kernel(*parameters, in_place, in_place)
+    return out
+
+
 @dataclass(frozen=True)
 class PoissonCount(ModifiableCount):
     """The count with generating function g(m) = exp(mean · (m - 1))."""
@@ -45,8 +53,8 @@ class PoissonCount(ModifiableCount):
         return bounded_exp(np.asarray(log_m) + math.log(self.mean))
 
     def log_pgf(self, log_m: Floats) -> Floats:
-        """ln E[m^N] = mean · (m - 1), in one form that keeps its digits near m = 1 and one that cannot overflow."""
-        return np.where(log_m < 1, self.mean * np.expm1(np.minimum(log_m, 1)), self._tilted_mean(log_m) - self.mean)
+        """ln E[m^N] = mean · (m - 1)."""
+        return _elementwise(kernels.poisson_log_pgf, (float(self.mean),), log_m)
 
     def log_pgf_ratio(self, log_m: Floats) -> Floats:
         """ln(g(m) / g(0)) = mean · m, for the generating function g."""
@@ -106,7 +114,10 @@ class BinomialCount(ModifiableCount):
 
     def any_claim_exceeds(self, claim_tail: float) -> float:
         """P(at least one claim exceeds x) = 1 - (1 - p · claim_tail)^n, where claim_tail = P(Y > x)."""
-        return -math.expm1(special.xlog1py(self.n, -self.p * claim_tail))
+        chance = self.p * claim_tail
+        if chance >= 1:
+            return 1.0 if self.n else 0.0
+        return -math.expm1(self.n * math.log1p(-chance))
 
     def log_pmf(self, counts: Ints) -> Floats:
         """ln P(N = k) = ln(C(n, k) p^k (1 - p)^(n - k)), with the coefficient from the beta function."""
@@ -144,7 +155,7 @@ class BinomialCount(ModifiableCount):
 
     def log_slope(self, log_m: Floats) -> Floats:
         """ln g'(m) for the generating function g, where g'(m) = n p (1 - p + p m)^(n - 1)."""
-        log_pgf_of_one_trial = np.logaddexp(special.log1p(-self.p), math.log(self.p) + log_m)
+        log_pgf_of_one_trial = _log_bernoulli_pgf(self.p, log_m)
         return np.asarray(math.log(self.expected()) + (self.n - 1) * log_pgf_of_one_trial)
 
     def tilted_expected(self, log_m: float) -> float:
@@ -160,14 +171,6 @@ class BinomialCount(ModifiableCount):
         if self.p == 1:
             return np.full(size, self.n - 1)
         return rng.binomial(self.n - 1, self._tilted_p(log_m), size)
-
-
-def _elementwise(kernel: Callable[..., None], parameters: tuple[float, ...], log_m: Floats | float) -> Floats:
-    """The values of a compiled formula, which takes its parameters and then flat arrays, at `log_m` of any shape."""
-    out = np.array(log_m, dtype=np.float64, order="C")
-    in_place = out.ravel()
-    kernel(*parameters, in_place, in_place)
-    return out
 
 
 @dataclass(frozen=True)
@@ -233,6 +236,8 @@ class NegativeBinomialCount(ModifiableCount):
         With the gamma law's tilted scale, that is (1 - scale · d / (1 - scale · w))^-size - 1.
         """
         scale = self._tilted_scale(log_m)
+        if self.size == 1:  # the geometric count needs no complex logarithm
+            return np.asarray(scale * d / (1 - scale * (w + d)))
         return np.asarray(special.expm1(-self.size * special.log1p(-scale * d / (1 - scale * w))))
 
     def log_slope(self, log_m: Floats) -> Floats:

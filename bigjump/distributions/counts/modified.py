@@ -78,7 +78,7 @@ class ZeroModified(Count):
         log_ratio = self.base.log_pgf_ratio(log_m)
         share_above_zero = np.maximum(-np.expm1(-log_ratio), 1e-300)  # 1 - g₀(0) / g₀(m)
         log_difference = self.base.log_pgf(log_m) + np.log(share_above_zero)
-        if not log_ratio.min() > _NEAR_UNDERFLOW:
+        if np.count_nonzero(log_ratio > _NEAR_UNDERFLOW) < log_ratio.size:
             # For so small an m, g₀(m) - g₀(0) is m g₀'(m).
             log_difference = np.where(log_ratio > _NEAR_UNDERFLOW, log_difference, self.base.log_slope(log_m) + log_m)
         log_zero_probability = math.log(self.zero_probability) if self.zero_probability else -math.inf

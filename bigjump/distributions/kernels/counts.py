@@ -8,6 +8,19 @@ import math
 from bigjump.core.arrays import Floats
 from bigjump.core.jit import inline, kernel
 
+MAX_LOG_MEAN = 600.0
+"""The logarithm of a tilted count's mean is held to this: far past any count, and small enough to multiply."""
+
+
+@kernel
+def poisson_log_pgf(mean: float, log_m: Floats, out: Floats) -> None:
+    """ln E[m^N] = mean · (m - 1), in one form that keeps its digits near m = 1 and one that cannot overflow."""
+    for i in range(len(out)):
+        if log_m[i] < 1:
+            out[i] = mean * math.expm1(log_m[i])
+        else:
+            out[i] = math.exp(min(log_m[i] + math.log(mean), MAX_LOG_MEAN)) - mean
+
 
 @inline
 def _tilted_gamma_scale(log_qm: float) -> float:

@@ -8,6 +8,7 @@ from bigjump.core.jit import inline, kernel
 OCTAVES_PER_PROBE = 4
 """A law's scale is found by reading sf at *probes*, which are powers of 2 this many octaves apart."""
 MOST_EDGES_PER_PROBE = 2 * OCTAVES_PER_PROBE
+_HALF_OCTAVE_FACTORS = tuple(2 ** (half_octaves / 2) for half_octaves in range(MOST_EDGES_PER_PROBE))
 _MANY_PROBES = 32
 """A law that spans more probes than this starts with panels of at least an octave, which keeps their number down."""
 
@@ -54,11 +55,22 @@ def fill_geometric_grid(probes: Floats, tails: Floats, edges: Floats) -> int:
     size = 1
     for probe in range(first, last):
         panels = min(_panels_between_probes(1 - tails[probe + 1]), most_panels)
-        for panel in range(panels):
-            edges[size] = probes[probe] * 2.0 ** (OCTAVES_PER_PROBE * panel / panels)
+        for half_octaves in range(0, MOST_EDGES_PER_PROBE, MOST_EDGES_PER_PROBE // panels):
+            edges[size] = probes[probe] * _HALF_OCTAVE_FACTORS[half_octaves]
             size += 1
     edges[size] = probes[last]
     return size + 1
+
+
+@kernel
+def keep_distinct(edges: Floats, end: float) -> int:
+    """Lower some rising `edges` to at most `end`, and move the distinct ones to the front. Returns their number."""
+    size = 0
+    for edge in edges:
+        if not size or min(edge, end) > edges[size - 1]:
+            edges[size] = min(edge, end)
+            size += 1
+    return size
 
 
 @kernel
@@ -143,6 +155,24 @@ def count_parts(
             parts[panel] = int(min(max(enough, 2.0), _MAX_PARTS))
             new_panels += parts[panel]
     return new_panels
+
+
+@kernel
+def split_evenly(
+    starts: Floats, ends: Floats, errors: Floats, parts: Ints, new_starts: Floats, new_ends: Floats, inherited: Floats
+) -> None:
+    """Split each interval that is to have several `parts` into equal ones, which inherit its entry of `errors`."""
+    new = 0
+    for panel in range(len(parts)):
+        if parts[panel] == 1:
+            continue
+        width = (ends[panel] - starts[panel]) / parts[panel]
+        start = starts[panel]
+        for part in range(1, parts[panel] + 1):
+            end = ends[panel] if part == parts[panel] else starts[panel] + part * width
+            new_starts[new], new_ends[new], inherited[new] = start, end, errors[panel]
+            start = end
+            new += 1
 
 
 @kernel

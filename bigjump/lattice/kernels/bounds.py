@@ -88,8 +88,10 @@ def shortest_window(
     for i in range(len(tilts)):
         if not (tilts[i] and excesses[i] <= max(least_excess, 0.0)):
             continue
-        from_below, index_below = _length_for_one_side(tilts, exponents, log_wrap, tilts[i], -1.0)
         from_above, index_above = _length_for_one_side(tilts, exponents, log_wrap, tilts[i], 1.0)
+        if from_above > shortest:
+            continue
+        from_below, index_below = _length_for_one_side(tilts, exponents, log_wrap, tilts[i], -1.0)
         length = max(from_below, from_above, least_length)
         # Among tilts that tie at the least length, the gentlest keeps its digits over the widest range of amounts.
         if chosen < 0 or length < shortest or (length == shortest and abs(tilts[i]) < abs(tilts[chosen])):

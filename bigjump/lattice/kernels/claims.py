@@ -160,8 +160,8 @@ def integrate(sf: PanelSurvival, falling_amounts: Floats, cap: float, scratch: F
         out[i] = scratch[_MOMENTS_ROW, 0]
 
 
-@inline
-def _survival_at(sf: PanelSurvival, x: float) -> float:
+@kernel
+def survival_at(sf: PanelSurvival, x: float) -> float:
     """A piecewise polynomial survival function at x ≥ 0, by bisection for the interval that holds x, and Horner's rule.
 
     Past its last interval the function stays at its last value.
@@ -188,7 +188,7 @@ def _survival_at(sf: PanelSurvival, x: float) -> float:
 def evaluate(sf: PanelSurvival, x: Floats, out: Floats) -> None:
     """Set `out` to a piecewise polynomial survival function at the amounts x."""
     for i in range(len(x)):
-        out[i] = _survival_at(sf, x[i])
+        out[i] = survival_at(sf, x[i])
 
 
 @kernel
@@ -202,4 +202,4 @@ def take_masses(sf: PanelSurvival, floor: float, tails: Floats, masses: Floats) 
     for point in range(1, len(tails)):
         masses[point] = tails[point - 1] - tails[point]
     # P(Y > floor) is added last, so that claims far smaller than a step keep their digits.
-    masses[POINTS_BELOW] += _survival_at(sf, floor)
+    masses[POINTS_BELOW] += survival_at(sf, floor)
