@@ -37,15 +37,14 @@ class Law(ABC):
         """How far the true P(Y > x) may be from `sf`. It is 0 unless the law is itself a numerical table."""
         return 0.0
 
+    # The ends of the range pass through log(0) and overflow on their way to a correct 1 or 0.
+    @np.errstate(divide="ignore", over="ignore")
     def sf(self, x: ArrayLike) -> Floats:
         """P(Y > x) for any x: 1 below the support, 0 from its greatest value on, and the law's formula between."""
         pause_point()
         values = np.asarray(x, dtype=np.float64)
         least, greatest = self.support()
-        nearest_in_support = np.minimum(np.maximum(values, least), greatest)
-        # The ends of the range pass through log(0) and overflow on their way to a correct 1 or 0.
-        with np.errstate(divide="ignore", over="ignore"):
-            tails = self._sf(nearest_in_support)
+        tails = self._sf(np.minimum(np.maximum(values, least), greatest))
         # As numbers these are 0 or 1, so they also keep a rounded formula within [0, 1].
         floors = values < least
         ceilings = values < greatest

@@ -15,7 +15,8 @@ def warm_up() -> None:
     estimate({"model": two_claims, "measures": [probability], "method": "gibbs"} | budget | {"batch_size": 600_000})
     on_lattice = {"method": "lattice", "max_cpu_seconds": 1e6}
     overdispersed = power_tail | {"frequency": {"family": "negative_binomial", "mean": 2, "size": 2}}
-    estimate({"model": model, "measures": [probability, premium]} | on_lattice)
+    past_limit = [measure | {"threshold": 4} for measure in (probability, premium)]
+    estimate({"model": model, "measures": past_limit} | on_lattice)
     estimate({"model": overdispersed, "measures": [{"kind": "var", "level": 0.99}]} | on_lattice)
     lines = [power_tail | {"name": name} for name in "ab"]
     estimate({"model": {"kind": "portfolio", "lines": lines}, "measures": [probability], "max_cpu_seconds": 1e6})

@@ -93,24 +93,25 @@ class ChernoffBounds:
         """Chernoff's bounds on finer, even grids of tilts, which zoom in on the tilts at which these bounds are small.
 
         `exponents_at` gives the logarithms of the new bounds at any tilts. The first grid spans the tilts whose
-        exponent is within `_USEFUL_EXCESS` of the least. Up to two more are added while under a third of the latest
-        grid is that near, and a last one if as few are within `_NEAR_LEAST`. Tilt 0 is always included.
+        exponent is within `_USEFUL_EXCESS` of the least, and is denser where that is within `_NEAR_LEAST`. While few of
+        the latest grid are within the first of these, up to two more are added, and a last one if few are within the
+        second. Tilt 0 is always included.
         """
-        bounds = self
-        grid, grid_exponents = self.tilts, self.exponents
-        for excess in (_USEFUL_EXCESS, _USEFUL_EXCESS, _USEFUL_EXCESS, _NEAR_LEAST):
+        best = self.least_exponent(lower_tail)
+        spans = [
+            kernels.span_of_small(self.tilts, self.exponents, best, each) for each in (_USEFUL_EXCESS, _NEAR_LEAST)
+        ]
+        grid = np.concatenate([low + (high - low) * _FINE_GRID for _, low, high in spans] + [[0.0]])
+        grid.sort(kind="stable")
+        grid_exponents = exponents_at(grid)
+        bounds = ChernoffBounds(self.threshold, grid, grid_exponents)
+        for excess in (_USEFUL_EXCESS, _USEFUL_EXCESS, _NEAR_LEAST):
             small, low, high = kernels.span_of_small(grid, grid_exponents, bounds.least_exponent(lower_tail), excess)
-            if bounds is not self and small >= _ZOOM_BELOW:
-                continue
-            grid = low + (high - low) * _FINE_GRID
-            if bounds is self:
-                tilts = np.concatenate([grid, [0.0]])
-                exponents = exponents_at(tilts)
-            else:
-                tilts = np.concatenate([grid, bounds.tilts])
-                exponents = np.concatenate([exponents_at(grid), bounds.exponents])
-            bounds = ChernoffBounds(self.threshold, tilts, exponents)
-            grid_exponents = exponents[: len(grid)]
+            if small < _ZOOM_BELOW:
+                grid = low + (high - low) * _FINE_GRID
+                grid_exponents = exponents_at(grid)
+                all_tilts = np.concatenate([grid, bounds.tilts])
+                bounds = ChernoffBounds(self.threshold, all_tilts, np.concatenate([grid_exponents, bounds.exponents]))
         return bounds
 
     def shortest_window(self, max_exponent: Floats | float, log_wrap: float, least_length: float) -> WindowChoice:

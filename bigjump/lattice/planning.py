@@ -168,13 +168,16 @@ class Planner:
         claim_error = max(claim.fit_error(best_tilt, cap) for claim in self._prepared.claims)
         # A negative tilt finds the upper tail as 1 - P(S ≤ x), in which the claims' relative error is an absolute one.
         needs_positive_tilt = best_tilt > 0 and claim_error > goal.error * math.exp(log_tail_bound - _CLAIM_ALLOWANCE)
+        least_length = _LEAST_WINDOW_POINTS * step
         choices = []
         for band in bands:
-            if needs_positive_tilt and not goal.lower_tail:
-                max_exponents: Floats | float = np.where(band.bounds.tilts < 0, -np.inf, max_exponent)
-            else:
-                max_exponents = self._max_exponents_by_tilt(band.bounds, max_exponent, least_claim, cap)
-            choices.append(band.bounds.shortest_window(max_exponents, log_wrap, _LEAST_WINDOW_POINTS * step))
+            choice = band.bounds.shortest_window(max_exponent, log_wrap, least_length)
+            if choice.tilt < 0:  # which has errors of its own, so the choice is made again with those allowed for
+                losses = self._log_losses_by_tilt(band.bounds, least_claim, cap)
+                if needs_positive_tilt and not goal.lower_tail:
+                    losses = np.where(band.bounds.tilts < 0, np.inf, 0.0)
+                choice = band.bounds.shortest_window(max_exponent - losses, log_wrap, least_length)
+            choices.append(choice)
         while max(choice.length for choice in choices) < step * least_size / 2:
             step /= 2
 
@@ -245,20 +248,15 @@ class Planner:
         log_spare_precision = math.log(goal.error / EPSILON / (1 + claims_that_count / _CLAIMS_PER_EPSILON))
         return log_tail_bound + max(log_spare_precision - _ROUNDING_ALLOWANCE - goal.log_safety, _LEAST_EXPONENT_RANGE)
 
-    def _max_exponents_by_tilt(
-        self, bounds: ChernoffBounds, max_exponent: float, least_claim: float, cap: float
-    ) -> Floats | float:
-        """The limit `max_exponent` on the logarithm of Chernoff's bound, lowered at each negative tilt of `bounds`.
+    def _log_losses_by_tilt(self, bounds: ChernoffBounds, least_claim: float, cap: float) -> Floats:
+        """At each tilt of `bounds`, the logarithm of the factor by which it magnifies the rounding of the claims.
 
-        The limit keeps the FFT's rounding error down. A negative tilt θ weights small claims Y, whose probabilities are
-        differences of a survival function near 1. It magnifies their rounding by exp(θ · least_claim) / E[exp(θY)].
+        A negative tilt θ weights small claims Y, whose probabilities are differences of a survival function near 1. It
+        magnifies their rounding by exp(θ · least_claim) / E[exp(θY)]. A positive tilt loses nothing in this way.
         """
-        is_negative = bounds.tilts < 0
-        if not np.count_nonzero(is_negative & (bounds.exponents <= max_exponent)):
-            return max_exponent
         least_log_mgf = reduce(np.minimum, self._prepared.log_mgfs(bounds.tilts, cap))
         log_magnification = bounds.tilts * least_claim - least_log_mgf
-        return max_exponent - np.where(is_negative, np.maximum(log_magnification, 0), 0)
+        return np.where(bounds.tilts < 0, np.maximum(log_magnification, 0), 0.0)
 
     def _log_allowed_wrap(self, log_tail_bound: float) -> float:
         """The logarithm of the probability that may wrap around the FFT's range on to the threshold.

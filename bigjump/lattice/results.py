@@ -20,14 +20,16 @@ _AVERAGED = Caution(
 )
 
 
-def lattice_result(asked: MeasureRequest, found: LatticeEstimate, p_max: float, auto_would_sample: bool) -> Result:
+def lattice_result(
+    asked: MeasureRequest, found: LatticeEstimate, p_max: float, cpu_seconds: float, auto_would_sample: bool
+) -> Result:
     """The result to report for the lattice's estimate of a measure, with its verdict, warnings and diagnostics.
 
     `p_max` is P(the largest claim exceeds the estimate's amount). `auto_would_sample` says that method auto, which this
     request did not use, could sample if the lattice falls short.
     """
     limit_warning = partial(_limit_warning, asked.target, found, auto_would_sample)
-    result = _result_for_total(asked, found, p_max, limit_warning)
+    result = _result_for_total(asked, found, p_max, cpu_seconds, limit_warning)
     if found.contributions and result.estimate is not None:
         return _with_allocation(asked.target, found, result, limit_warning)
     return result
@@ -50,7 +52,11 @@ def _limit_warning(target: Target, found: LatticeEstimate, auto_would_sample: bo
 
 
 def _result_for_total(
-    asked: MeasureRequest, found: LatticeEstimate, p_max: float, limit_warning: Callable[[], Caution]
+    asked: MeasureRequest,
+    found: LatticeEstimate,
+    p_max: float,
+    cpu_seconds: float,
+    limit_warning: Callable[[], Caution],
 ) -> Result:
     """Report an estimate as an overflow, a failure, an underflow, an exact value, or a value with a numerical error.
 
@@ -59,16 +65,16 @@ def _result_for_total(
     """
     measure, target = asked.measure, asked.target
     if _quantile_overflows(target, found):
-        return outcomes.no_estimate(measure, "lattice", outcomes.OVERFLOW_WARNING, Diagnostics())
+        return outcomes.no_estimate(measure, "lattice", outcomes.OVERFLOW_WARNING, Diagnostics(cpu_seconds=cpu_seconds))
     if found.estimate is None:
-        return outcomes.no_estimate(measure, "lattice", limit_warning(), Diagnostics())
+        return outcomes.no_estimate(measure, "lattice", limit_warning(), Diagnostics(cpu_seconds=cpu_seconds))
     # The total exceeds a threshold at least as often as its largest claim does.
     least, greatest = (p_max, 1.0) if measure.kind == "tail_probability" else (0.0, math.inf)
     figures = _clipped(found.figures, least, greatest)
     is_exact = figures.low == figures.high
     if target.question.is_var_or_tvar and figures.low < figures.high:
         figures = _widened_for_binary_level(asked, found, figures)
-    diagnostics = _diagnostics(target, found, figures, p_max)
+    diagnostics = _diagnostics(target, found, figures, p_max, cpu_seconds)
     if found.underflows:
         return outcomes.underflow(measure, "lattice", diagnostics)
     if is_exact:
@@ -125,7 +131,9 @@ def _widened_for_binary_level(asked: MeasureRequest, found: LatticeEstimate, fig
     return wider if target.restated(wider).relative_error <= allowed_error else figures
 
 
-def _diagnostics(target: Target, found: LatticeEstimate, figures: Figures, p_max: float) -> Diagnostics:
+def _diagnostics(
+    target: Target, found: LatticeEstimate, figures: Figures, p_max: float, cpu_seconds: float
+) -> Diagnostics:
     """The largest claim's share of the tail, the finest lattice, and how the estimate moved as lattices grew.
 
     `p_max` is P(the largest claim exceeds the estimate's amount), and the share is that over the total's own tail
@@ -134,6 +142,7 @@ def _diagnostics(target: Target, found: LatticeEstimate, figures: Figures, p_max
     tail = target.question.tail if target.question.is_var_or_tvar else found.tail
     history = [*found.coarser, (found.points, *figures)]
     return Diagnostics(
+        cpu_seconds=cpu_seconds,
         p_max=p_max,
         big_jump_fraction=min(p_max / tail, 1) if tail > 0 else None,
         lattice=Lattice(step=found.step, points=found.points) if found.points else None,

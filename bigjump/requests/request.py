@@ -119,6 +119,8 @@ class Request(Part):
         """This request with its seed and its budget filled in, so that it always gives the same result."""
         seed = secrets.randbits(53) if self.seed is None else self.seed
         relative_error = None if self.batches else self.relative_error or 0.01
+        if (seed, relative_error) == (self.seed, self.relative_error):
+            return self
         completed = self.model_copy(update={"seed": seed, "relative_error": relative_error})
         vars(completed).update(loss=self.loss, targets=self.targets)  # they depend on neither
         return completed

@@ -70,11 +70,8 @@ class LatticeTask(BatchedTask[LatticeBatch, LatticeSummary, LatticeOutput]):
         answers = {}
         for (index, estimate), p_max in zip(estimates.items(), p_maxes, strict=True):
             auto_would_sample = request.method != "auto" and can_replace_lattice(request.targets[index])
-            result = lattice_result(request.for_measure(index), estimate, p_max, auto_would_sample)
-            diagnostics = result.diagnostics.model_copy(update={"cpu_seconds": seconds})
-            answers[index] = LatticeAnswer(
-                estimate=estimate, result=result.model_copy(update={"diagnostics": diagnostics})
-            )
+            result = lattice_result(request.for_measure(index), estimate, p_max, seconds, auto_would_sample)
+            answers[index] = LatticeAnswer(estimate=estimate, result=result)
         return answers
 
     def _follower(self, index: int, answer: LatticeAnswer) -> str | None:
