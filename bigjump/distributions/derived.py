@@ -233,7 +233,8 @@ class Paid(Law):
 
 def positive_part(law: Law) -> tuple[float, Law]:
     """P(Y > 0), and the law of Y given Y > 0. If Y is always 0, its own law is returned."""
-    if law.support()[0] > 0 or 0 not in law.atoms():
+    atoms = np.empty(0) if law.support()[0] > 0 else law.atoms()
+    if np.count_nonzero(atoms) == len(atoms):  # no atom is at 0
         return 1.0, law
     positive = Truncated(law, low=0.0)
     return positive.chance, positive if positive.chance else law

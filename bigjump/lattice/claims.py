@@ -161,7 +161,7 @@ class PreparedClaim:
     def start(self) -> float:
         """An amount below which claims are too rare for the survival function to differ from 1."""
         sf = self.piecewise_sf
-        return float(sf.edges[np.count_nonzero(sf.lows >= 1 - EPSILON)])
+        return sf.edges.item(np.count_nonzero(sf.lows >= 1 - EPSILON))
 
     def log_mgf(self, tilts: Floats, cap: float, low: float = 0.0, high: float = math.inf) -> Floats:
         """ln E[exp(tilt · min(Y, cap)); low < Y ≤ high] for the claim Y at each tilt, roughly.

@@ -1,5 +1,6 @@
 """Many questions and their estimates, held side by side in arrays, so that one solution can answer them all."""
 
+import math
 from collections.abc import Sequence
 from typing import NamedTuple
 
@@ -70,7 +71,8 @@ class EstimateArrays(NamedTuple):
         for field, new in zip(self, estimates, strict=True):
             field[chosen] = new
 
-    def relative_errors(self) -> Floats:
+    def relative_errors(self) -> list[float]:
         """Each interval's half-width over its estimate, or infinity where there is no estimate."""
-        errors = (self.high - self.low) / (2 * np.maximum(self.estimate, 1e-300))
-        return np.where(errors >= 0, errors, np.inf)
+        figures = zip(self.estimate.tolist(), self.low.tolist(), self.high.tolist(), strict=True)
+        errors = [(high - low) / (2 * max(estimate, 1e-300)) for estimate, low, high in figures]
+        return [error if error >= 0 else math.inf for error in errors]

@@ -80,7 +80,7 @@ class PendingQuestions:
         """
         found = estimates_from(self._total, solution, self._arrays)
         self._latest = found
-        errors, bounds = found.relative_errors().tolist(), found.amount_bound.tolist()
+        errors, bounds = found.relative_errors(), found.amount_bound.tolist()
         for place, index in enumerate(self.indices):
             if bounds[place] < self.amount_bounds[index]:
                 self.amount_bounds[index] = bounds[place]

@@ -27,6 +27,8 @@ _LEAST_STEPS_TO_THRESHOLD = 24
 _LEAST_WINDOW_POINTS = 96
 _LOG_SAFETY_AT_FULL_STEP = 4
 """Beyond this logarithm of the goal's safety factor, the first step shrinks in inverse proportion to it."""
+_LEAST_LOG_GAIN_FROM_CAP = 1.0
+"""Claims are capped below the threshold only if that might tighten Chernoff's bounds by the exponential of this."""
 _CAP_WORTH_NEW_BOUNDS = 0.9
 """Chernoff's bounds are found again only if the cap can be lowered to under this share of itself."""
 
@@ -59,6 +61,15 @@ class _Caps(NamedTuple):
     log_failure: float = -math.inf
 
 
+def _rough_mean(bounds: ChernoffBounds) -> float:
+    """Roughly the mean of the capped total, as K(θ) / θ at the gentlest negative tilt θ of a grid of every scale.
+
+    `bounds` holds K(θ) - θx, for the total's cumulant generating function K and the threshold x.
+    """
+    gentlest = NEGATIVE_TILTS.stop - 1
+    return bounds.exponents.item(gentlest) / bounds.tilts.item(gentlest) + bounds.threshold
+
+
 def _lowered_caps(prepared: PreparedSum, goal: Goal, bounds: ChernoffBounds, log_mgfs: list[Floats]) -> _Caps:
     """How far below the threshold the claims can be capped, given what the other claims add to the total S.
 
@@ -69,7 +80,8 @@ def _lowered_caps(prepared: PreparedSum, goal: Goal, bounds: ChernoffBounds, log
     """
     plain_cap = min(goal.threshold, prepared.claims_end)
     expected_claims = prepared.total.expected
-    if expected_claims <= 1:
+    # A cap that is lower by d tightens the bounds by about exp(θd), and d is at most about the mean of the others.
+    if expected_claims <= 1 or bounds.steepest_tilt() * _rough_mean(bounds) < _LEAST_LOG_GAIN_FROM_CAP:
         return _Caps(plain_cap, plain_cap)
     tilts = bounds.tilts[NEGATIVE_TILTS]
     log_mgfs = [log_mgf[NEGATIVE_TILTS] for log_mgf in log_mgfs]

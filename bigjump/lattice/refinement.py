@@ -81,13 +81,13 @@ def _discretised_plan(
         plan = planner.plan(step, CAP_MARGIN, least_size)
 
     # A break is an amount at which a claim's distribution is not smooth.
-    breaks = np.concatenate([part.claim.breaks() for part in prepared.total.parts])
-    has_breaks = np.count_nonzero((breaks > 0) & (breaks < top)) > 0
+    if not any(0 < amount < top for part in prepared.total.parts for amount in part.claim.breaks()):
+        return plan, None
     drops_no_claim = plan.floor <= prepared.claims_start
     caps_above_threshold = plan.cap >= min(goal.threshold + CAP_MARGIN * step / 2, prepared.claims_end)
     # The exact terms need the claims discretised from 0 on, which costs too much if they are all far from 0.
     is_affordable = plan.cap / plan.step <= max(_AFFORDABLE_MULTIPLE * plan.points, _CHEAP_CLAIM_POINTS)
-    if not (has_breaks and drops_no_claim and caps_above_threshold and is_affordable):
+    if not (drops_no_claim and caps_above_threshold and is_affordable):
         return plan, None
     sums = sums or atom_sums(prepared, 0.0)  # with no atoms, only a lone claim makes kinks
     return plan, JumpsAndKinks(prepared, plan, sums) if len(sums.sums) else None
