@@ -36,12 +36,14 @@ class Way(NamedTuple):
     on_cheapest_grid: bool
 
 
-TUNED = Way("Tuned: `Aggregate` and `update_work`, on each case's cheapest grid", "by_constructor", True)
+TUNED = Way("Tuned: `build` and `update`, on 2^16 buckets padded four times", "by_program", False)
 WAYS = [
-    Way("`build` and `update`, on 2^16 buckets padded four times", "by_program", False),
     TUNED,
+    Way("`Aggregate` and `update_work`, on the cheapest grid that is as accurate", "by_constructor", True),
     Way("An FFT written from its `Severity`, `Frequency` and `ft`, on that grid", "by_parts", True),
 ]
+# A call that follows another program's finds the processor's caches cold. The last of several in a row does not.
+CALLS_IN_A_TURN = {"One call a turn": 1, "The last of three calls a turn": 3}
 
 
 class Heat(NamedTuple):
@@ -77,9 +79,13 @@ def cheapest_grid(aggregate, case):
     return next(grid for grid in GRIDS if error_on(grid) <= enough)
 
 
-def heat(ours, releases, case, function, grid):
-    calls = [partial(side.call, function, case=case, **grid) for side in releases]
-    own, *theirs = in_turns([partial(ours.call, "estimate", request=request_of(case)), *calls], repeats=5)
+def heat(ours, releases, case, function, grid, calls_in_a_turn):
+    def turn(call):
+        return [call() for _ in range(calls_in_a_turn)][-1]
+
+    calls = [partial(ours.call, "estimate", request=request_of(case))]
+    calls += [partial(side.call, function, case=case, **grid) for side in releases]
+    own, *theirs = in_turns([partial(turn, call) for call in calls], repeats=5)
     [result] = own[0].answer
     assert result["verdict"] == "reliable"
     return Heat(
@@ -91,11 +97,15 @@ def heat(ours, releases, case, function, grid):
     )
 
 
-def heat_row(case, grid, found):
-    milliseconds = (f"{1000 * seconds:.1f}" for seconds in (found.our_seconds, *found.their_seconds))
-    errors = (short(error, 1) for error in (found.our_error, max(found.their_errors), case["value_error"]))
-    buckets = f"2^{grid['log2']} × {2 ** grid['padding']}"
-    return f"`{case['id']}`", f"{found.faster:.1f}", *milliseconds, buckets, *errors
+def heat_row(case, cold, warm):
+    milliseconds = (f"{1000 * seconds:.1f}" for seconds in (cold.our_seconds, *cold.their_seconds))
+    errors = (short(error, 1) for error in (cold.our_error, max(cold.their_errors), case["value_error"]))
+    return f"`{case['id']}`", f"{cold.faster:.1f}", f"{warm.faster:.1f}", *milliseconds, *errors
+
+
+def summary(heats):
+    ratios = [found.faster for found in heats]
+    return f"{statistics.geometric_mean(ratios):.1f}×, and at least {min(ratios):.1f}×"
 
 
 def race():
@@ -104,20 +114,20 @@ def race():
     with on_one_core(), ExitStack() as stack:
         ours = stack.enter_context(checkout())
         releases = [stack.enter_context(peer("aggregate", release)) for release in RELEASES["aggregate"]]
-        grids = [cheapest_grid(releases[-1], case) for case in cases]
-        heats = {
-            way: [
-                heat(ours, releases, case, way.function, grid if way.on_cheapest_grid else FULL_GRID)
-                for case, grid in zip(cases, grids, strict=True)
+        cheapest_grids = [cheapest_grid(releases[-1], case) for case in cases]
+
+        def heats_of(way, calls):
+            grids = cheapest_grids if way.on_cheapest_grid else [FULL_GRID] * len(cases)
+            return [
+                heat(ours, releases, case, way.function, grid, calls) for case, grid in zip(cases, grids, strict=True)
             ]
-            for way in WAYS
-        }
-    headings = ["Case", "Times faster", "Our ms", *(f"{side.name}, ms" for side in releases), "Its grid"]
+
+        heats = {way: [heats_of(way, calls) for calls in CALLS_IN_A_TURN.values()] for way in WAYS}
+    headings = ["Case", *CALLS_IN_A_TURN, "Our ms", *(f"{side.name}, ms" for side in releases)]
     headings += ["Our error", "aggregate's", "The reference's own"]
-    table("The lattice at 1e-6 against tuned aggregate", headings, map(heat_row, cases, grids, heats[TUNED]))
-    ratios = {way: [found.faster for found in heats[way]] for way in WAYS}
-    rows = ((way.title, f"{statistics.geometric_mean(each):.1f}×", f"{min(each):.1f}×") for way, each in ratios.items())
-    table("Times faster than the faster release", ["How aggregate is run", "Geometric mean", "Least"], rows)
+    table("The lattice at 1e-6, in times faster than tuned aggregate", headings, map(heat_row, cases, *heats[TUNED]))
+    rows = ((way.title, *map(summary, by_turn)) for way, by_turn in heats.items())
+    table("Times faster than the faster release, as a geometric mean", ["How it is run", *CALLS_IN_A_TURN], rows)
 
 
 def cell(case, call):
@@ -142,7 +152,7 @@ def accuracy_row(ours, peers, tuned, name):
     calls = [partial(ours.call, "estimate", request=request_of(case, tuned))]
     for side in peers:
         if tuned and side.name.startswith("aggregate"):
-            calls.append(partial(side.call, TUNED.function, case=case, **cheapest_grid(side, case)))
+            calls.append(partial(side.call, TUNED.function, case=case, **FULL_GRID))
         else:
             calls.append(partial(side.call, "tuned" if tuned else "at_defaults", case=case))
     return f"`{name}`", short(case["value"], 1), *(cell(case, call) for call in calls)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bigjump.core.arrays import Floats
 from bigjump.lattice.aliasing import hidden_steps
-from bigjump.lattice.claims import PreparedClaim, lattice_masses, lattice_tails, probability_above
+from bigjump.lattice.claims import LOG_OF_ZERO, PreparedClaim, lattice_masses, lattice_tails, probability_above
 from bigjump.lattice.convolution import TAIL, Convolution
 from bigjump.lattice.jumps_and_kinks import JumpsAndKinks
 from bigjump.lattice.kernels.claims import PanelSurvival
@@ -27,6 +27,8 @@ _LEAST_RELATIVE_ERROR = 1e-12
 """No smaller relative error is reported for discretised claims."""
 _NEGLIGIBLE_PROBABILITY = 1e-280
 """Claims that are rarer than this are too near underflow to be convolved."""
+_LOG_NEGLIGIBLE_BESIDE_WRAP = -28
+"""A probability under exp(this) times the bound on wrap-around is nothing beside it, anywhere in a lattice's range."""
 
 
 def comparison_amounts(x: Floats, coarse_step: Floats | float) -> Floats:
@@ -152,9 +154,21 @@ class DiscretisedSolution(ConvolvedSolution):
         if not self._aliased_period > 0:
             return None
         damped = [components.damped(2 * math.pi / self._aliased_period) for components in by_part]
-        if not any(probability_above(sf, self._plan.floor) > _NEGLIGIBLE_PROBABILITY for sf in damped):
+        kept_chances = [probability_above(sf, self._plan.floor) for sf in damped]
+        if max(kept_chances) <= _NEGLIGIBLE_PROBABILITY or self._is_far_below_wrap_around(kept_chances):
             return None
         return _DiscretisedTotal(self._prepared, damped, self._jumps_and_kinks, self._plan, self._coarse.halvings)
+
+    def _is_far_below_wrap_around(self, chances: Sequence[float]) -> bool:
+        """Whether it is far less likely than the FFT's wrap-around that every claim is of a kind with a given chance.
+
+        `chances` has that chance for the claim of each random sum. The probability is the product of the counts'
+        generating functions there.
+        """
+        log_chances = [np.array(math.log(chance) if chance > 0 else LOG_OF_ZERO) for chance in chances]
+        threshold = self._plan.threshold
+        log_wrap = max(log_scale - tilt * threshold for tilt, log_scale in self._plan.error_bounds)
+        return bool(self._prepared.cgf(log_chances) < log_wrap + _LOG_NEGLIGIBLE_BESIDE_WRAP)
 
     def aliasing_error(self, order: int, x: Floats) -> Floats | float:
         """The error at x from oscillation in the total's density that both lattices miss, as from nearly equal claims.
