@@ -7,7 +7,7 @@ An *atom* is a value with a probability of its own, and a *break* is a value at 
 Claim sizes:
 
 - `law.py`: the interface, `Law`. `derived.py` makes laws from lists and from other laws, and `ladder_height.py` makes
-  the integrated tail that ruin theory needs.
+  the integrated tail that ruin theory needs. `ensembles.py` holds many like laws side by side.
 - `payout.py`: `Payout`, the piecewise linear map from a loss to a payment. `terms.py` has the fields that describe one.
 - `severity.py`: the base of the families, which are in `power_tails.py`, `lighter_tails.py`, `bounded.py` and
   `composite.py`. `likelihood.py` says what a family adds so that it can be fitted.

@@ -6,7 +6,7 @@ Read it in this order:
 - `fit.py`: a `CompoundFit`, which joins the fit of the counts (`counts.py`) to that of the amounts (`amounts.py`).
 - `surface.py`: a log-likelihood surface, with its maximum and standard errors.
 - `posterior.py`: adaptive importance sampling of the posterior, with quasi-random points from `kronecker.py`.
-- `draws.py`: a few hundred models that stand for the whole posterior.
+- `draws.py`: a few hundred models that stand for the whole posterior. `drawn_claims.py` has their claims side by side.
 - `checks.py`: tests of the fit and of the data, which give the warnings.
 
 A *spliced* severity has an empirical *body* up to a threshold, and a generalised Pareto (GPD) tail above it. The

@@ -7,11 +7,11 @@ docs/lattice.md describes the method. Its core is best read from the bottom up:
 - `chernoff.py`, `plan.py` and `planning.py`: the step, cap, tilt and window, chosen from Chernoff's bounds.
 - `solutions.py`, `discretised.py` and `refinement.py`: tails and premiums with their errors, on ever finer lattices.
 - `estimates.py`, `at_thresholds.py` and `at_levels.py`: answers to questions, from one such solution.
-- `solver.py`, with `attempts.py`: which lattices to make for a set of questions, and when to stop.
+- `solver.py`, with `pending.py` and `attempts.py`: which lattices to make for a set of questions, and when to stop.
 
 Three modules are for hard cases: `bands.py`, where no one tilt will do; `jumps_and_kinks.py`, for claims with atoms;
 and `aliasing.py`, for claims that are nearly constant. `allocation.py` allocates a VaR or a TVaR to lines, and
-`horizon/` finds ruin within a horizon.
+`horizon/` finds ruin within a horizon. `ensemble/` solves many near models roughly, and all at once.
 
 Jobs come in by the other modules:
 

@@ -76,6 +76,8 @@ for model, measure in (
     ({"kind": "surplus", "losses": year, "premium": 1, "years": 3, "returns": {"mu": 0, "sigma": 0.1}}, tvar),
 ):
     estimate({"model": model, "measures": [measure], "relative_error": 0.2, "curve": True})
+claims = {"kind": "fitted", "amounts": [1.1**k for k in range(60)], "years": 3, "limit": 200}
+estimate({"model": claims, "measures": [tvar], "method": "lattice"})
 assert sum(before) > 10 and before == [len(kernel.signatures) for kernel in kernels]
 """
     assert subprocess.run([sys.executable, "-c", program], check=False).returncode == 0

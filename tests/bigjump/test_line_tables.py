@@ -1,12 +1,17 @@
-"""Lines whose year can pay only one amount above 0, and so needs no table."""
+"""The tables of lines' totals: how deep they go, and the lines that need none."""
 
 import math
 
+import numpy as np
 import pytest
+from scipy import stats
 
 import bigjump
+from bigjump.lattice.tabulating import tabulate
+from bigjump.losses.tabulated import FOR_SAMPLERS, TabulatedLoss
 from tests.seeds import SEED
 from tests.truth.cases import holds
+from tests.truth.closed_forms import gamma_claims, limited_exponential_claims
 
 OTHER = {"name": "other", "frequency": {"family": "fixed", "n": 1}, "severity": {"family": "exponential"}}
 LISTED, CONSTANT = {"family": "empirical", "values": [5, 7]}, {"family": "constant", "value": 1}
@@ -36,3 +41,39 @@ def test_a_line_that_pays_all_or_nothing(frequency, severity, aggregate, chance,
     [result] = bigjump.estimate(request).results
     assert result.verdict == "reliable"
     assert holds(result, chance * math.exp(paid - 6) + (1 - chance) * math.exp(-6))
+
+
+POISSON = {"family": "poisson", "mean": 3}
+
+
+@pytest.mark.parametrize(
+    ("severity", "truth"),
+    [
+        ({"family": "gamma", "shape": 2, "scale": 1}, gamma_claims(POISSON, 2, 1)),
+        ({"family": "exponential", "limit": 2}, limited_exponential_claims(POISSON, 2)),
+    ],
+    ids=["smooth", "with jumps"],
+)
+def test_a_table_is_precise_down_to_the_depth_asked_for_and_owns_up_to_its_error_beyond(severity, truth):
+    loss = bigjump.Compound(frequency=POISSON, severity=severity).compile()
+    table = tabulate(loss.total, math.inf, FOR_SAMPLERS, rarest=1e-14)
+    law = TabulatedLoss("total", loss, FOR_SAMPLERS, table).law
+    amounts = np.geomspace(0.7, 150, 25)
+    tails = np.array([truth(amount, False)[0] for amount in amounts.tolist()])
+    assert tails.min() < 1e-30
+    assert np.all(np.abs(law.sf(amounts) - tails) <= law.error_bound(amounts) + 1e-10 * tails)
+    is_needed = tails > 1e-14
+    assert np.all(law.error_bound(amounts[is_needed]) < 1e-4 * tails[is_needed])
+
+
+@pytest.mark.parametrize(
+    "measure", [{"kind": "var", "return_period": 1e40}, {"kind": "tail_probability", "threshold": 110}]
+)
+def test_a_far_measure_under_a_copula_gets_tables_that_reach_it(measure):
+    line = {"frequency": {"family": "fixed", "n": 2}, "severity": {"family": "exponential"}}
+    independent = {"family": "gaussian", "correlation": 0}
+    model = {"kind": "portfolio", "lines": [line | {"name": name} for name in "ab"], "dependence": independent}
+    [result] = bigjump.estimate({"model": model, "measures": [measure], "seed": SEED}).results
+    total = stats.gamma(4)
+    assert result.verdict == "reliable"
+    assert holds(result, total.isf(1e-40) if measure["kind"] == "var" else total.sf(110))
