@@ -160,10 +160,10 @@ class DiscretisedSolution(ConvolvedSolution):
         return _DiscretisedTotal(self._prepared, damped, self._jumps_and_kinks, self._plan, self._coarse.halvings)
 
     def _is_far_below_wrap_around(self, chances: Sequence[float]) -> bool:
-        """Whether it is far less likely than the FFT's wrap-around that every claim is of a kind with a given chance.
+        """Whether the outcomes that can cause aliasing are far less likely than those that wrap around the FFT.
 
-        `chances` has that chance for the claim of each random sum. The probability is the product of the counts'
-        generating functions there.
+        In those outcomes every claim is from an atom or a narrow peak of its distribution. `chances` has the
+        probability of that for one claim of each random sum, and the counts' generating functions give it for all.
         """
         log_chances = [np.array(math.log(chance) if chance > 0 else LOG_OF_ZERO) for chance in chances]
         threshold = self._plan.threshold

@@ -84,10 +84,13 @@ def _discretised_plan(
     if not any(0 < amount < top for part in prepared.total.parts for amount in part.claim.breaks()):
         return plan, None
     drops_no_claim = plan.floor <= prepared.claims_start
-    caps_above_threshold = plan.cap >= min(goal.threshold + CAP_MARGIN * step / 2, prepared.claims_end)
+    # A cap below the threshold is for many claims, where a lone claim's kinks are faint. Sums of atoms still make
+    # jumps there, which can be found exactly as long as the cap moves none of those atoms.
+    caps_above_threshold = plan.cap >= min(goal.threshold + CAP_MARGIN * plan.step / 2, prepared.claims_end)
+    caps_above_atoms = sums is not None and sums.unit is not None and plan.cap > sums.atoms[-1]
     # The exact terms need the claims discretised from 0 on, which costs too much if they are all far from 0.
     is_affordable = plan.cap / plan.step <= max(_AFFORDABLE_MULTIPLE * plan.points, _CHEAP_CLAIM_POINTS)
-    if not (drops_no_claim and caps_above_threshold and is_affordable):
+    if not (drops_no_claim and (caps_above_threshold or caps_above_atoms) and is_affordable):
         return plan, None
     sums = sums or atom_sums(prepared, 0.0)  # with no atoms, only a lone claim makes kinks
     return plan, JumpsAndKinks(prepared, plan, sums) if len(sums.sums) else None

@@ -12,6 +12,7 @@ from scipy import optimize, stats
 import bigjump
 from bigjump.distributions.composite import SEVERITIES
 from bigjump.fitting import checks
+from bigjump.jobs.posterior import values
 from tests.seeds import SEED, seeds
 from tests.truth.claims import simulate_claims
 from tests.truth.lattice import frozen
@@ -32,9 +33,9 @@ POISSON_LOMAX = {
 VAR = {"kind": "var", "level": 0.995}
 
 
-def scipy_distribution(family, values):
+def scipy_distribution(family, parameters):
     """SciPy's version of a family, from its parameters in the order of `TRUE_PARAMETERS`."""
-    return frozen({"family": family, "minimum": 1} | dict(zip(TRUE_PARAMETERS[family], values, strict=True)))
+    return frozen({"family": family, "minimum": 1} | dict(zip(TRUE_PARAMETERS[family], parameters, strict=True)))
 
 
 def fitted(claims, **changes):
@@ -250,3 +251,19 @@ def test_a_predictive_mean_that_diverges_is_null():
     model = {"kind": "fitted", "amounts": [110, 250, 370, 130, 290, 4000], "years": 3, "severity_family": "lognormal"}
     [result] = bigjump.estimate({"model": model, "measures": [{"kind": "mean"}], "seed": SEED}).results
     assert result.predictive is None and result.parameter_interval[0] < result.estimate < result.parameter_interval[1]
+
+
+def test_a_fit_whose_draws_cannot_be_valued_closely_says_so(claims, monkeypatch):
+    request = {"model": claims, "measures": [VAR], "method": "lattice", "seed": SEED}
+    of_draws = values.of_draws
+
+    def loosely(*arguments):
+        return [
+            [value._replace(figures=value.figures._replace(high=1.1 * value.figures.high)) for value in of_draw]
+            for of_draw in of_draws(*arguments)
+        ]
+
+    assert bigjump.estimate(request).results[0].verdict == "reliable"
+    monkeypatch.setattr(values, "of_draws", loosely)
+    [result] = bigjump.estimate(request).results
+    assert result.verdict == "imprecise" and "rounding_limit" in [warning.code for warning in result.warnings]

@@ -228,3 +228,17 @@ def test_the_curve_runs_from_the_body_to_a_hundred_times_rarer_than_the_rarest_m
     assert np.all((intervals[:, 0] <= truth * (1 + 1e-13)) & (truth * (1 - 1e-13) <= intervals[:, 1]))
     assert probabilities == pytest.approx(truth, rel=1e-5, abs=0)
     assert answer(model, measures).curve is None
+
+
+@pytest.mark.parametrize("mean", [2, 3, 4, 5, 6, 8])
+def test_a_threshold_on_a_sum_of_rounded_claims_keeps_its_digits_when_large_claims_are_capped_below_it(mean):
+    # Nine claims in ten are 1, 2 or 3. The rest are 6 plus an exponential claim, so at most one of those fits under 10.
+    body, tail = {"family": "empirical", "values": [1, 2, 3]}, {"family": "gpd", "xi": 0, "location": 6}
+    severity = {"family": "spliced", "body": body, "tail": tail, "threshold": 6, "tail_weight": 0.1}
+    small = [math.exp(-0.9 * mean)]  # the small claims' total, by Panjer's recursion
+    for total in range(1, 11):
+        small.append(0.3 * mean / total * sum(claim * small[total - claim] for claim in (1, 2, 3) if claim <= total))
+    with_one_large = 0.1 * mean * sum(small[total] * -math.expm1(total - 4) for total in range(4))
+    result = ask(poisson(mean), severity, "tail_probability", 10)
+    assert result.verdict == "reliable"
+    assert holds(result, 1 - math.exp(-0.1 * mean) * (sum(small) + with_one_large))

@@ -23,6 +23,7 @@ _FIRST_SCORES = (-0.2, 0.1, 0.3, 0.5, 0.7, 0.9, 1.2)
 """The first probes are at these normal scores among the draws' own VaRs. The root is mostly above their median."""
 _LIKELIEST_SCORE = 0.3
 _NEGLIGIBLE_SHARE = 0.1
+"""Errors that are relative to this share of an average add at most that share to the average's own error."""
 
 
 def _needs_unbounded_moment(fitted: Fitted, target: Target) -> bool:

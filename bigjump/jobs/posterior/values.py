@@ -18,8 +18,11 @@ from bigjump.lattice.targets import estimate_roughly
 from bigjump.losses.compound import CompoundSum, LargestClaim
 from bigjump.losses.target import Figures, Target
 from bigjump.schema.models.fitted import Fitted
+from bigjump.schema.outcomes import UNDERFLOW
 
 AS_GOOD_AS_INFINITE = 1e240
+_ROUGH_ERROR, _MOST_ROUGH_WEIGHT = 0.02, 0.05
+"""A draw's relative error above the first is ten times its aim. Such draws may have the second as their weight."""
 
 
 class Value(NamedTuple):
@@ -120,6 +123,19 @@ def quantile(values: Floats, weights: Floats, score: float) -> float:
         return float(high)
     share = np.interp(score, scores[after - 1 : after + 1], [0, 1])
     return float(low * (high / low) ** share if low > 1e-150 * high else low + share * (high - low))
+
+
+def are_rough(figures: Floats, weights: Floats) -> bool:
+    """Whether too much of the posterior is in draws whose numerical errors are large beside a measure's usual value.
+
+    `figures` has shape (draws, 3): estimate, low and high. A draw's error is relative to its own estimate, or to the
+    draws' median if that is greater. An infinite value has no error.
+    """
+    estimates, lows, highs = figures.T
+    known = np.nan_to_num(estimates, nan=0.0, posinf=AS_GOOD_AS_INFINITE)
+    sizes = np.maximum(known, quantile(known, weights, score=0.0))
+    is_rough = (lows < AS_GOOD_AS_INFINITE) & (highs > lows + 2 * _ROUGH_ERROR * sizes + UNDERFLOW)
+    return bool(weights[is_rough].sum() > _MOST_ROUGH_WEIGHT * weights.sum())
 
 
 def interval(figures: Floats, weights: Floats, confidence: float) -> tuple[float | None, float | None]:

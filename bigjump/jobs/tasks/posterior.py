@@ -44,6 +44,12 @@ _FEW_WEIGHTS = Caution(
     code="few_weights",
     message="A few draws of the parameters carry the posterior, so parameter_interval is rough. Try another family.",
 )
+_ROUGH_DRAWS = Caution(
+    code="rounding_limit",
+    message="The lattice could not value some draws of the parameters closely, as happens on a jump of the total's "
+    "distribution. So predictive is rough, and parameter_interval is wider than it need be. Try a threshold or a "
+    "level nearby.",
+)
 
 
 class PosteriorBatch(Batch):
@@ -200,7 +206,8 @@ class PosteriorTask(BatchedTask[PosteriorBatch, PosteriorSummary, TaskOutput]):
             ParameterUncertainty(
                 parameter_interval=values.interval(figures[:, measure], sample.weights, self.request.confidence),
                 predictive=self._predictive(measure, sample, quantiles.get(measure)),
-                shortfall=shortfall,
+                shortfall=shortfall
+                or (_ROUGH_DRAWS if values.are_rough(figures[:, measure], sample.weights) else None),
             )
             for measure in range(len(self.request.measures))
         )

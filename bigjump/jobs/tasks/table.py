@@ -35,7 +35,10 @@ def _unpacked(text: str) -> ScoreTable:
 
 
 def _rarest_event(request: Request) -> float:
-    """A lower bound on the probability of the rarest event that any measure is about, in either tail. It may be 0."""
+    """A lower bound on the probability of the rarest event that any measure is about. It may be 0.
+
+    For a threshold, the event is that the loss exceeds it. For a level, it is the rarer side of the VaR.
+    """
     chances = []
     for target in request.targets:
         question = target.question

@@ -50,7 +50,8 @@ class _DampedTotals:
         """Discretise each claim up to its cap by local moment matching, and find the transform of each total's tail.
 
         `survivals` has the claims' survival functions. If these leave out a probability `dropped` of each claim, the
-        tail is of the outcomes in which no claim is left out.
+        tail is of the outcomes in which no claim is left out. The bound on aliasing uses that, to sum only the claims'
+        atoms and narrow peaks.
         """
         self._steps, self._size = steps, size
         self._tilt_per_step = -damping / size
@@ -67,14 +68,18 @@ class _DampedTotals:
         self._transforms = totals_less_one / self._z_less_one
         self._sequences = {TAIL: fft.irfft(self._transforms, size)}
 
-        # The rounding of a claim's transform is passed on by each claim, times the transform of the others.
+        # An error d in the claim's transform m moves the total's, g(m), by g'(m) d. That derivative is at most about
+        # the expected count times the greatest modulus of g(m). The inverse FFT adds rounding of its own.
         expected_counts = np.array([count.expected() for count in counts])
         greatest_moduli = 1 + np.abs(totals_less_one).max(axis=1)
         absolute_sums = expected_counts * np.abs(claim_tails).sum(axis=1) + np.abs(self._transforms).max(axis=1)
         self._rounding = _ROUNDING_EPSILONS * EPSILON * greatest_moduli * absolute_sums
 
     def add_premiums(self, means: Floats) -> None:
-        """Find the stop-loss premiums too, as tail sums of the tails, from each total's mean before any cap."""
+        """Find the stop-loss premiums too, given each total's mean E[S] before its claims were capped.
+
+        With q(z) the transform of the tail, and amounts in steps, that of the premium is (q(z) - E[S]) / (z - 1).
+        """
         transforms = (self._transforms - (means / self._steps)[:, None]) / self._z_less_one
         self._sequences[STOP_LOSS] = fft.irfft(transforms, self._size) * self._steps[:, None]
 

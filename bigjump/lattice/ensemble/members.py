@@ -29,7 +29,11 @@ class Members:
     """
 
     def __init__(self, counts: Sequence[Count], claims: LawEnsemble, top: float) -> None:
-        """Fit the mixture by adaptive Chebyshev interpolation, and then interpolate every member on its panels."""
+        """Fit the mixture by adaptive Chebyshev interpolation, and then interpolate every member on its panels.
+
+        `_highs` and `_lows` are a member's survival function at each panel's start and just before its end. On a panel
+        the function is its low plus a polynomial, whose coefficients are in the row of `_powers` that `_rows` names.
+        """
         self.counts = counts
         self.expected_counts = np.array([count.expected() for count in counts])
         self._claims = claims

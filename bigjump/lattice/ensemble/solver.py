@@ -20,6 +20,7 @@ KINDS = ("tail_probability", "stop_loss", "var", "tvar")
 """The kinds of question that an ensemble can answer."""
 
 _WRAP_SHARE_OF_ERROR = 0.01
+"""The share of the error left to wrap-around. A smaller one needs more damping, which magnifies rounding."""
 _LEAST_PROBABILITY = 1e-8
 """A smaller probability is lost in the rounding of a lattice that is not tilted towards it."""
 _HEADROOM_PER_CLAIM = 16
@@ -153,9 +154,9 @@ class _EnsembleSolver:
     def _plan_retries(self, chosen: Ints, leads: Ints, reaches: Floats, errors: Floats) -> None:
         """Decide the next lattice for each chosen member's lead question, given its relative error on the last.
 
-        The size doubles if the question's amount was well placed within the last lattice's reach. Otherwise only the
-        reach will change. If that has been tried too often, or gains too little, the whole member is given up, since
-        the general solver will answer all its questions on shared lattices.
+        If the question's amount lay in the upper part of the range that the last lattice served, the lattice was *well
+        placed*, and its size doubles. Otherwise only that range will change. After too many tries, or a doubling that
+        gained little, the whole member is given up, since the general solver answers all its questions together.
         """
         at_leads = chosen, leads
         shares_of_reach = self._amounts[at_leads] / reaches

@@ -105,9 +105,10 @@ def least_cap(
 ) -> float:
     """The least claim c that fails to take a total over the threshold with a probability of at most exp(-log_odds).
 
-    With K the other claims' cumulant generating function `others_cgf`, Chernoff's bound on that probability is
-    exp(K(θ) - θ (threshold - c)) at each of the negative `tilts`. Capping the others at c too raises K by about
-    exp(log_claims + θ c) / mgf, where `log_mgfs` is a claim's ln mgf, so c must also keep that below 1.
+    It fails if the rest of the total's claims add up to less than threshold - c. With K their cumulant generating
+    function, `others_cgf`, Chernoff's bound on that is exp(K(θ) - θ (threshold - c)) at each of the negative `tilts`.
+    Those claims will be capped at c too, which raises K by about n exp(θc) / E[exp(θY)] for n claims Y. So c must also
+    keep that below 1, with `log_claims` for ln n and `log_mgfs` for ln E[exp(θY)].
     """
     least = math.inf
     for i in range(len(tilts)):
