@@ -13,12 +13,6 @@ _POINTS_AT_ONCE = 512
 """The likelihood makes arrays of shape (points, claims), so this bounds its memory."""
 _TRIAL_STARTS, _TRIAL_WIDTH = 256, 8
 """The search for the maximum starts from the best of so many points, in a cube of this width."""
-_MAX_NEWTON_STEPS, _LONGEST_STEP, _LAST_NEWTON_STEP = 20, 1.0, 1e-5
-"""The lengths are of the greatest move in a coordinate. After the last step, the error is about its square."""
-_STEP_SHARES = np.array([0, 1 / 16, 1 / 4, 1, 2])
-"""The line search takes the best of these multiples of Newton's step."""
-_LEAST_CURVATURE = 0.05
-"""A surface that curves less than this in some direction, for a standard error over 4.5, has no clear maximum."""
 _SIMPLEX_SIZE = 0.3
 _MAX_SEARCHES = 6
 _LEAST_GAIN = 1e-7
@@ -57,16 +51,13 @@ class LogLikelihood:
 
     @cached_property
     def peak(self) -> Floats:
-        """The maximum-likelihood point, searched for from the best of some quasi-random starts.
+        """The maximum-likelihood point, by Nelder–Mead searches from the best of some quasi-random starts.
 
-        Newton's method finds a clear maximum inside the box. Any other is left to Nelder and Mead's search. Its simplex
-        can collapse in a narrow valley or against the box, so it is restarted until it gains no more.
+        A simplex can collapse in a narrow valley or against the box, so the search is restarted until it gains no more.
         """
         offsets = _TRIAL_WIDTH * (kronecker_points(_TRIAL_STARTS, len(self._low)) - 0.5)
         starts = np.clip(self._centre + offsets, self._low + 0.01, self._high - 0.01)
         best = starts[self(starts).argmax()]
-        if (interior := self._interior_maximum(best)) is not None:
-            return interior
         for _ in range(_MAX_SEARCHES):
             previous = best
             best = self._local_maximum(previous)
@@ -74,44 +65,6 @@ class LogLikelihood:
             if not after > before + _LEAST_GAIN:
                 break
         return np.asarray(best)
-
-    def _interior_maximum(self, start: Floats) -> Floats | None:
-        """A local maximum by Newton's method with a line search, or None if it reaches none that is clear of the box.
-
-        A maximum is clear if the surface curves down in every direction. Where it does not, the curvature's absolute
-        value is used, so that each step still goes uphill.
-        """
-        point = start
-        for _ in range(_MAX_NEWTON_STEPS):
-            gradient, information = self._derivatives(point)
-            if not np.isfinite(information).all():  # a side of the box is within a difference's step
-                return None
-            curvatures, directions = np.linalg.eigh(information)
-            step = directions @ (directions.T @ gradient / np.maximum(np.abs(curvatures), _LEAST_CURVATURE))
-            length = float(np.abs(step).max())
-            if length < _LAST_NEWTON_STEP:
-                return point + step if curvatures.min() > _LEAST_CURVATURE else None
-            trials = point + np.outer(_STEP_SHARES, step / max(length / _LONGEST_STEP, 1))
-            best = int(self(trials).argmax())
-            if not _STEP_SHARES[best]:
-                return None
-            point = trials[best]
-        return None
-
-    def _derivatives(self, point: Floats) -> tuple[Floats, Floats]:
-        """The log-likelihood's gradient at a point, and minus its Hessian, by central differences.
-
-        Entries are not finite if the likelihood is 0 nearby.
-        """
-        step, dimensions = _DIFFERENCE_STEP, len(point)
-        moves = step * np.eye(dimensions)
-        # Shape (4, i, j, coordinates): a step up or down in coordinate i, and one up or down in coordinate j.
-        offsets = np.array([sign_i * moves[:, None] + sign_j * moves for sign_i in (1, -1) for sign_j in (1, -1)])
-        values = self((point + offsets).reshape(-1, dimensions))
-        up_up, up_down, down_up, down_down = values.reshape(4, dimensions, dimensions)
-        with np.errstate(invalid="ignore"):
-            gradient = (up_up - down_down).diagonal() / (4 * step)
-            return gradient, -(up_up - up_down - down_up + down_down) / (2 * step) ** 2
 
     def _local_maximum(self, start: Floats) -> Floats:
         """One run of the simplex search of Nelder and Mead (1965) from a start, within the box."""
@@ -138,9 +91,15 @@ class LogLikelihood:
 
         A maximum on the boundary is first moved a little inside. Entries are not finite if the likelihood is 0 nearby.
         """
-        margin = 3 * _DIFFERENCE_STEP
-        _, information = self._derivatives(np.clip(self.peak, self._low + margin, self._high - margin))
-        return information
+        step, dimensions = _DIFFERENCE_STEP, len(self.peak)
+        centre = np.clip(self.peak, self._low + 3 * step, self._high - 3 * step)
+        moves = step * np.eye(dimensions)
+        # Shape (4, i, j, coordinates): a step up or down in coordinate i, and one up or down in coordinate j.
+        offsets = np.array([sign_i * moves[:, None] + sign_j * moves for sign_i in (1, -1) for sign_j in (1, -1)])
+        values = self((centre + offsets).reshape(-1, dimensions))
+        up_up, up_down, down_up, down_down = values.reshape(4, dimensions, dimensions)
+        with np.errstate(invalid="ignore"):
+            return np.asarray(-(up_up - up_down - down_up + down_down) / (2 * step) ** 2)
 
     def covariance(self, max_deviation: float) -> Floats:
         """The inverse of the observed information, with no direction's standard deviation above `max_deviation`.
