@@ -85,9 +85,10 @@ def _discretised_plan(
         return plan, None
     drops_no_claim = plan.floor <= prepared.claims_start
     # A cap below the threshold is for many claims, where a lone claim's kinks are faint. Sums of atoms still make
-    # jumps there, which can be found exactly as long as the cap moves none of those atoms.
+    # jumps there, which are worth finding exactly if that takes in every atom, and the cap moves none of them.
     caps_above_threshold = plan.cap >= min(goal.threshold + CAP_MARGIN * plan.step / 2, prepared.claims_end)
-    caps_above_atoms = sums is not None and sums.unit is not None and plan.cap > sums.atoms[-1]
+    atoms = prepared.atoms_below(top).amounts
+    caps_above_atoms = sums is not None and 0 < len(sums.atoms) == len(atoms) and plan.cap > atoms[-1]
     # The exact terms need the claims discretised from 0 on, which costs too much if they are all far from 0.
     is_affordable = plan.cap / plan.step <= max(_AFFORDABLE_MULTIPLE * plan.points, _CHEAP_CLAIM_POINTS)
     if not (drops_no_claim and (caps_above_threshold or caps_above_atoms) and is_affordable):

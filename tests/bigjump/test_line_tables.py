@@ -77,3 +77,13 @@ def test_a_far_measure_under_a_copula_gets_tables_that_reach_it(measure):
     total = stats.gamma(4)
     assert result.verdict == "reliable"
     assert holds(result, total.isf(1e-40) if measure["kind"] == "var" else total.sf(110))
+
+
+def test_a_threshold_past_the_portfolios_own_limit_does_not_stop_its_other_measures():
+    line = {"frequency": {"family": "fixed", "n": 2}, "severity": {"family": "exponential"}}
+    lines = [line | {"name": "a", "aggregate": {"limit": 50}}, line | {"name": "b"}]
+    independent = {"family": "gaussian", "correlation": 0}
+    model = {"kind": "portfolio", "lines": lines, "dependence": independent, "aggregate": {"limit": 20}}
+    measures = [{"kind": "tail_probability", "threshold": threshold} for threshold in (25, 10)]
+    never, sometimes = bigjump.estimate({"model": model, "measures": measures, "seed": SEED}).results
+    assert never.estimate == 0 and holds(sometimes, stats.gamma(4).sf(10))

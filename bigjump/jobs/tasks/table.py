@@ -46,9 +46,9 @@ def _rarest_event(request: Request) -> float:
             chances += [question.tail, question.level]
         elif math.isnan(question.threshold) or target.order > 1:  # a variance can lean on any depth of the tail
             return 0.0
-        else:
+        elif math.isfinite(question.threshold):  # an infinite one is past an annual limit, and needs no table
             chances.append(request.loss.least_chance_above(question.threshold))
-    return min(chances)
+    return min(chances, default=0.0)
 
 
 class TableTask(SingleStepTask[TableOutput]):
