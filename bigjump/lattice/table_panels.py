@@ -85,7 +85,9 @@ def adaptive_panels(total_scores: TotalScores, edges: Floats, jumps: Floats) -> 
         )
         is_linear = fit.is_rough & ~is_split
         finished.append(fit.panels.select(~(is_linear | is_split)))
-        finished.append(_linear_panels(nodes[is_linear], at_nodes.scores[is_linear], at_nodes.errors[is_linear]))
+        lines = _linear_panels(nodes[is_linear], at_nodes.scores[is_linear], at_nodes.errors[is_linear])
+        # In a sliver, a node may round to the sliver's end. A line from there would hide the panel that starts there.
+        finished.append(lines.select(lines.starts < ends[is_linear].repeat(TERMS - 1)))
         starts, ends = _split(starts[is_split], ends[is_split])
         splits += 1
     return finished

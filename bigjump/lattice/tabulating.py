@@ -216,7 +216,11 @@ def _kinks(total: Total, jumps: Floats) -> Floats:
 
 def _first_edges(start: float, end: float, jumps: Floats, kinks: Floats) -> Floats:
     """The edges of a table's polynomial pieces before any is split: the jumps, the kinks, and a grid even in ln x."""
-    required = np.unique(np.concatenate([[start, end], jumps, kinks]))
+    required = np.unique(np.concatenate([[start, end], jumps]))
+    for kink in np.unique(kinks[np.isfinite(kinks)]):
+        if np.abs(required - kink).min() > _SAME_SUM * kink:  # 3 · 0.4 is the edge at 1.2, though not the same float
+            required = np.append(required, kink)
+    required.sort()
     grid = np.geomspace(start, end, math.ceil(math.log10(end / start) * _PANELS_A_DECADE) + _EXTRA_EDGES)
     largest_required = required[required > 0][-_MAX_JUMPS:]
     # The relative distance from each point of the grid to the nearest of those.

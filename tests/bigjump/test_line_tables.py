@@ -7,6 +7,7 @@ import pytest
 from scipy import stats
 
 import bigjump
+from bigjump.lattice import tabulating
 from bigjump.lattice.tabulating import tabulate
 from bigjump.losses.tabulated import FOR_SAMPLERS, TabulatedLoss
 from tests.seeds import SEED
@@ -87,3 +88,19 @@ def test_a_threshold_past_the_portfolios_own_limit_does_not_stop_its_other_measu
     measures = [{"kind": "tail_probability", "threshold": threshold} for threshold in (25, 10)]
     never, sometimes = bigjump.estimate({"model": model, "measures": measures, "seed": SEED}).results
     assert never.estimate == 0 and holds(sometimes, stats.gamma(4).sf(10))
+
+
+@pytest.mark.parametrize("merges_edges", [True, False])
+def test_a_table_is_right_where_a_kink_and_a_jump_differ_only_by_rounding(merges_edges, monkeypatch):
+    # Three of the least claim make 1.2000000000000002, beside the limit of 1.2.
+    severity = {"family": "inverse_gamma", "shape": 1.8, "limit": 1.2, "truncation": {"low": 0.4}}
+    loss = bigjump.Compound(frequency=POISSON, severity=severity).compile()
+    if not merges_edges:  # which leaves slivers between such edges
+        monkeypatch.setattr(tabulating, "_SAME_SUM", 0.0)
+    law = TabulatedLoss("total", loss, FOR_SAMPLERS, tabulate(loss.total, math.inf, FOR_SAMPLERS, rarest=1e-6)).law
+    rng = np.random.default_rng(SEED)
+    inverse_gamma, years = stats.invgamma(1.8), np.repeat(np.arange(200_000), rng.poisson(3, 200_000))
+    claims = np.minimum(inverse_gamma.isf(inverse_gamma.sf(0.4) * rng.random(len(years))), 1.2)
+    totals = np.bincount(years, claims, 200_000)
+    amounts = np.arange(0.55, 6, 0.2)
+    assert law.sf(amounts) == pytest.approx((totals[:, None] > amounts).mean(axis=0), abs=5 * 0.5 / math.sqrt(200_000))
