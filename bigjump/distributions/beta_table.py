@@ -22,7 +22,15 @@ from bigjump.distributions.kernels.betas import (
     LogPanels,
     add_densities,
 )
-from bigjump.distributions.panels import NODES, TERMS, TO_CHEBYSHEV, TO_MEANS, TO_POWERS, matrix_product
+from bigjump.distributions.panels import (
+    CHEBYSHEV_MEANS,
+    NODES,
+    TERMS,
+    TO_CHEBYSHEV,
+    TO_MEANS,
+    TO_POWERS,
+    matrix_product,
+)
 
 _REQUIRED_GOALS, _FURTHER_GOALS = np.split(10.0 ** -np.arange(3, 12.5, 0.5), [4])
 """Relative errors of the tail, which are met in turn, so that a table that runs out of panels is evenly accurate."""
@@ -52,7 +60,7 @@ _TO_LEFT_HALF, _TO_RIGHT_HALF = (
 """From a polynomial's values at a panel's nodes to its values at the nodes of half of the panel."""
 _CHEBYSHEV_TO_MEANS = matrix_product(TO_POWERS, TO_MEANS)
 """From a polynomial's Chebyshev coefficients to those of the powers of u in its mean over [u, 1]."""
-_MEAN_WEIGHTS = matrix_product(TO_CHEBYSHEV, np.array([[0 if k % 2 else 1 / (1 - k * k)] for k in range(TERMS)]))[:, 0]
+_MEAN_WEIGHTS = matrix_product(TO_CHEBYSHEV, CHEBYSHEV_MEANS[:, None])[:, 0]
 """Shape (TERMS,): the Clenshaw-Curtis weights, scaled to add up to 1."""
 
 
@@ -130,7 +138,7 @@ class _MixtureDensity:
         self._unresolved_pairs = self._fill(np.arange(panels), _no_densities(panels), every_pair)
 
     def _log_widths(self) -> Floats:
-        """Shape (panels,): ln(end / start)."""
+        """Shape (panels,): each panel's width on a logarithmic scale, which is ln(its end / its start)."""
         return np.log1p(np.diff(self._edges) / self._edges[:-1])
 
     def _tail_lower_bounds(self, panels: Ints) -> Floats:

@@ -17,6 +17,8 @@ TO_CHEBYSHEV = np.linalg.inv(chebyshev.chebvander(NODES, TERMS - 1)).T.astype(np
 """From values at the nodes to Chebyshev coefficients."""
 TO_POWERS = np.array([np.pad(chebyshev.cheb2poly([0] * k + [1]), (0, TERMS - 1 - k)) for k in range(TERMS)])
 """From Chebyshev coefficients to coefficients of the powers of u."""
+CHEBYSHEV_MEANS = np.array([0.0 if degree % 2 else 1 / (1 - degree**2) for degree in range(TERMS)])
+"""The mean of each Chebyshev polynomial from -1 to 1."""
 TO_MEANS = np.tril(np.ones((TERMS, TERMS))) / np.arange(1, TERMS + 1)[:, None]
 """From a polynomial's coefficients of the powers of u to the coefficients of its mean over [u, 1].
 

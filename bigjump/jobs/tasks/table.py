@@ -9,6 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from bigjump.core.hints import quoted
+from bigjump.core.memo import kept_with_first_argument
 from bigjump.jobs.task import Review, SingleStepTask, TaskOutput
 from bigjump.lattice.tabulating import tabulate
 from bigjump.losses.tabulated import Line, ScoreTable, TabulatedLoss
@@ -34,6 +35,7 @@ def _unpacked(text: str) -> ScoreTable:
         return ScoreTable(**arrays)
 
 
+@kept_with_first_argument
 def _rarest_event(request: Request) -> float:
     """A lower bound on the probability of the rarest event that any measure is about. It may be 0.
 

@@ -9,14 +9,12 @@ import numpy as np
 from bigjump.core.arrays import EPSILON, Floats, upper_score
 from bigjump.distributions.counts.base import Count
 from bigjump.distributions.ensembles import LawEnsemble
-from bigjump.distributions.panels import NODES, TERMS, TO_CHEBYSHEV, TO_POWERS, matrix_product
+from bigjump.distributions.panels import CHEBYSHEV_MEANS, NODES, TERMS, TO_CHEBYSHEV, TO_POWERS, matrix_product
 from bigjump.distributions.piecewise import PiecewiseSurvival
 from bigjump.lattice.aliasing import UniformComponents
 from bigjump.lattice.claims import ends_at_atoms
 from bigjump.lattice.kernels.claims import PanelSurvival
 
-_CHEBYSHEV_MEANS = np.array([0.0 if degree % 2 else 1 / (1 - degree**2) for degree in range(TERMS)])
-"""The mean of each Chebyshev polynomial from -1 to 1."""
 _ROUNDING = 64 * EPSILON
 """The allowance for rounding in a claim's fitted survival function, relative to its value."""
 
@@ -51,7 +49,7 @@ class Members:
         self._powers[:, 1:] = matrix_product(series.reshape(-1, TERMS), TO_POWERS).reshape(series.shape)
 
         self._areas = self._lows * self._widths
-        self._areas[:, is_curved] += (series * _CHEBYSHEV_MEANS).sum(axis=2) * self._widths[is_curved]
+        self._areas[:, is_curved] += (series * CHEBYSHEV_MEANS).sum(axis=2) * self._widths[is_curved]
         # The absolute error of a polynomial is estimated by its last two coefficients, and of a constant by the fall.
         self._errors = np.abs(self._highs - self._lows)
         self._errors[:, is_curved] = np.abs(series[:, :, -2:]).sum(axis=2)

@@ -51,7 +51,7 @@ class EnsembleEstimates(NamedTuple):
     low: Floats
     high: Floats
     amount: Floats
-    """The threshold, or the VaR."""
+    """The total at which each answer was read: the question's threshold, or else the VaR at its level."""
 
 
 def estimate_for_ensemble(

@@ -19,7 +19,7 @@ MAX_COORDINATE = 45.0
 INFINITE_CUTOFF = 1e9
 """A cutoff that is never exceeded, or with a minus sign always. It is finite so that arithmetic gives no NaN."""
 ALL_POINTS = slice(None)
-"""The block that holds every point."""
+"""Selects all the sampled points, where a function can also be given a slice of them."""
 _MAX_CUTOFF = 1e3
 """Cutoffs are capped here before their log probabilities are taken, to keep those of a moderate size."""
 _MEDIAN_OFFSET = 1e-8
