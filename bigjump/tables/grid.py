@@ -29,6 +29,11 @@ class TableError(ValueError):
         self.index = index
 
 
+def in_full(*names: str) -> str:
+    """Names of columns, sheets or files for a message. They are never cut, so that each can be pasted back."""
+    return ", ".join(map(repr, names))
+
+
 @dataclass(frozen=True)
 class Grid:
     name: str | None

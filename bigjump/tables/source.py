@@ -21,6 +21,8 @@ class Source(Part):
     """That of a date's day, month and year."""
     fill_down: Annotated[bool, TRUE_OR_FALSE] | None = None
     """A blank date is that of the row above, as under a merged cell."""
+    skip_unreadable: Annotated[bool, TRUE_OR_FALSE] | None = None
+    """A cell that is no number, or no date, counts as blank. `rows_skipped` names it."""
     separator: Annotated[str, Field(pattern=r'^[^"\r\n]$')] | None = None
     """The character between the cells of a text file."""
     encoding: _Text | None = None
