@@ -1,7 +1,5 @@
 """A sheet's columns by name, as numbers, dates or flags."""
 
-import re
-import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from copy import copy
@@ -15,6 +13,8 @@ from bigjump.core.arrays import Floats, Ints
 from bigjump.core.hints import quoted
 from bigjump.tables.dates import When, is_date, read_dates
 from bigjump.tables.grid import Cell, Grid, TableError
+from bigjump.tables.labels import Labels, label_of, read_labels
+from bigjump.tables.labels import key_of as key_of
 from bigjump.tables.layout import Layout
 from bigjump.tables.numbers import is_blank, is_number, marks_allowed, read_numbers
 from bigjump.tables.opening import open_file
@@ -26,10 +26,6 @@ _ANSWERS = {
     False: "0 0.0 false f no n nein nej nee non falsch faux falsk closed uncensored",
 }
 FLAGS = {word: answer for answer, words in _ANSWERS.items() for word in words.split()}
-
-
-def key_of(name: str) -> str:
-    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
 
 
 def shown(cell: Cell) -> str:
@@ -60,6 +56,15 @@ class Sheet:
             f"{name} ({keys[: n + 1].count(key)})" if key in self._repeated else name: place
             for n, (name, key, place) in enumerate(zip(names, keys, used, strict=True))
         }
+        self._kinds, self._labels = dict[str, str](), dict[str, Labels]()
+        self._numbers = dict[tuple[str, str | None], Floats]()
+        self.units = dict[str, str]()
+        """What a row under the header gives as each column's unit, such as "USD" or "%", by the column's name."""
+
+    @property
+    def blanked(self) -> str:
+        """Which cells were taken as blank, in the columns that have been read."""
+        return ""
 
     @property
     def names(self) -> list[str]:
@@ -91,10 +96,21 @@ class Sheet:
         return next(each for each in self.names if key_of(each) == key_of(name))
 
     def column(self, name: str, most: int | None = None) -> list[Cell]:
-        return list(self._cells[self._places[self.name(name)], self.rows[:most]])
+        return list(self._cells[self._places[self.name(name)], self.rows[:most]].tolist())
 
     def kind(self, name: str) -> str:
-        """By its first cells."""
+        """What a column's first cells mostly are: "dates", "numbers" or "text"."""
+        if name not in self._kinds:
+            self._kinds[name] = self._kind(name)
+        return self._kinds[name]
+
+    def labels(self, name: str) -> Labels:
+        """The rows, grouped by their cells in a column."""
+        if name not in self._labels:
+            self._labels[name] = read_labels(self.column(name))
+        return self._labels[name]
+
+    def _kind(self, name: str) -> str:
         cells = [cell for cell in self.column(name, 300) if not is_blank(cell)]
         if sum(map(is_date, cells)) > len(cells) / 2:
             return "dates"
@@ -116,6 +132,11 @@ class Sheet:
         return allowed.pop() if len(allowed) == 1 else None
 
     def numbers(self, name: str, decimal: str | None = None) -> Floats:
+        if (name, decimal) not in self._numbers:
+            self._numbers[name, decimal] = self._read_numbers(name, decimal)
+        return self._numbers[name, decimal].copy()
+
+    def _read_numbers(self, name: str, decimal: str | None) -> Floats:
         with self._naming_the_cell(name) as cells:
             # Where a comma parts the cells, or there is but one column, a point is a decimal point.
             is_plain = self._separator in (",", "\x1f", " ") and not any("," in str(cell) for cell in cells[:1000])
@@ -141,14 +162,13 @@ class Sheet:
     def without(self, dropped: NDArray[np.bool_], reason: str) -> Self:
         sheet = copy(self)
         sheet.rows, sheet._skipped = self.rows[~dropped], self._skipped | {reason: self.rows[dropped]}
+        sheet._kinds, sheet._labels = {}, {}
+        sheet._numbers = {key: values[~dropped] for key, values in self._numbers.items()}
         return sheet
 
     def where(self, name: str, value: Cell) -> Self:
-        def plain(cell: Cell) -> str:
-            return re.sub(r"^(\d+)\.0*$", r"\1", key_of(shown(cell)))
-
         cells = self.column(name)
-        wanted = {cell for cell in set(cells) if plain(cell) == plain(value)}
+        wanted = {cell for cell in set(cells) if label_of(cell) == label_of(value)}
         if not wanted:
             known = ", ".join(map(quoted, self.distinct(name)[:10]))
             raise TableError(f"No row has {quoted(shown(value))} in column {quoted(name)}. It holds {known}.")

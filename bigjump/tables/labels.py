@@ -1,0 +1,58 @@
+"""Cells that serve as labels, such as claim numbers, event ids and simulated years, and when two are the same."""
+
+import re
+import unicodedata
+from collections.abc import Sequence
+from typing import NamedTuple
+
+import numpy as np
+
+from bigjump.core.arrays import Ints
+from bigjump.tables.grid import Cell
+from bigjump.tables.numbers import is_blank
+
+BLANK = 0
+"""The code of every blank cell."""
+
+# Three zeros after a comma may be thousands, as in 7,000.
+_WHOLE_NUMBER_WITH_DECIMALS = re.compile(r"(-?\d+)(?:\.0*|,00?)")
+
+
+class Labels(NamedTuple):
+    """A column's rows in groups."""
+
+    codes: Ints
+    """For each row, the index of its label in `cells`."""
+    cells: list[Cell]
+    """The labels as they are first written, in order of appearance. The one at BLANK is "", even if no row has it."""
+
+
+def key_of(name: str) -> str:
+    """A name without the differences that a reader would overlook: letter case, spaces and the width of letters."""
+    return " ".join(unicodedata.normalize("NFKC", name).casefold().split())
+
+
+def label_of(cell: Cell) -> str:
+    """The text by which cells are compared. "7", "7.0" and the number 7 are the same, but "07" is another label."""
+    if not isinstance(cell, str):
+        return f"{cell:.0f}" if cell % 1 == 0 else f"{cell:.15g}"
+    if cell.isascii() and cell.isalnum():  # the usual id, which needs none of the slower steps
+        return cell.lower()
+    key = key_of(cell)
+    whole_number = _WHOLE_NUMBER_WITH_DECIMALS.fullmatch(key)
+    return whole_number.group(1) if whole_number else key
+
+
+def read_labels(cells: Sequence[Cell]) -> Labels:
+    first_written: list[Cell] = [""]
+    code_of_label: dict[str, int] = {}
+    code_of_cell = dict.fromkeys(cells, BLANK)
+    for cell in code_of_cell:
+        if is_blank(cell):
+            continue
+        code = code_of_cell[cell] = code_of_label.setdefault(label_of(cell), len(first_written))
+        if code == len(first_written):
+            first_written.append(cell)
+    codes = np.fromiter(map(code_of_cell.__getitem__, cells), np.int64, len(cells))
+    codes.flags.writeable = False
+    return Labels(codes, first_written)
