@@ -60,6 +60,7 @@ from bigjump.schema.models.fitted import Fitted
 from bigjump.schema.models.ladder import Queue, Ruin
 from bigjump.schema.models.portfolio import Portfolio
 from bigjump.schema.models.surplus import Returns, Surplus
+from bigjump.schema.models.year_table import YearTable
 from bigjump.schema.result import CurvePoint, Estimate, Result
 
 __version__ = _version("bigjump")
@@ -124,6 +125,7 @@ __all__ = [
     "Uniform",
     "ValueAtRisk",
     "Weibull",
+    "YearTable",
     "estimate",
     "estimate_by_mcmc",
     "read_table",

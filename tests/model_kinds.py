@@ -12,6 +12,12 @@ _LAYERED_LINES = [
 _TAIL = {"kind": "tail_probability", "threshold": 100}
 _VAR = {"kind": "var", "return_period": 200}
 _ALLOCATED = {"kind": "tvar", "level": 0.99, "allocate": True}
+_YEARS = {
+    "kind": "year_table",
+    "year": [7 * event % 6000 for event in range(9000)],
+    "loss": [round(1000 / rank**0.4, 2) for rank in range(1, 9001)],
+    "years": 10_000,
+}
 
 
 def _request(model, *measures, **fields):
@@ -33,6 +39,7 @@ REQUESTS = {
         _VAR,
         _VAR | {"of": "largest_claim"},
     ),
+    "year_table": _request(_YEARS, _TAIL, _VAR, _VAR | {"of": "largest_claim"}, curve=True),
     "annual layers": _request({"kind": "portfolio", "lines": _LAYERED_LINES}, _TAIL, _ALLOCATED),
     "shared frequency": _request(
         {"kind": "portfolio", "lines": _POISSON_LINES, "dependence": {"family": "shared_frequency", "cv": 0.5}},

@@ -71,6 +71,19 @@ def events(model: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def year_table(model: Mapping[str, Any]) -> dict[str, str]:
+    """The facts of a year loss table, from an abridged request."""
+    totals, years = model["totals"], f"{model['years']:,}"
+    if model.get("samples", 1) > 1:
+        years += f", each with {model['samples']:,} samples of its events' losses"
+    least, greatest = significant(totals["least_loss"], 6), significant(totals["greatest_loss"], 6)
+    return {
+        "Simulated years": years,
+        "Rows": f"{totals['events']:,}, with losses from {least} to {greatest}",
+        "Average annual loss, before terms": significant(totals["average_annual_loss"], 6),
+    }
+
+
 def term(model: Mapping[str, Any]) -> str:
     """What a scenario counts."""
     if (

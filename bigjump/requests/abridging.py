@@ -7,7 +7,8 @@ from typing import Any
 
 LONGEST_LIST = 12
 _KEPT_WHOLE = ("reinstatements",)
-_OF_EACH_CLAIM = ("amounts", "dates", "censored")
+_LEFT_OUT = ("amounts", "dates", "censored", "year", "loss", "sample")
+"""The lists that have an entry for each claim of a fit, or for each row of a year loss table."""
 
 
 def _abridged_list(values: Sequence[Any]) -> Any:
@@ -27,7 +28,7 @@ def _abridged_part(part: Mapping[str, Any]) -> dict[str, Any]:
             abridged[name] = _abridged_part(value)
         elif not isinstance(value, list | tuple) or name in _KEPT_WHOLE:
             abridged[name] = value
-        elif name not in _OF_EACH_CLAIM:
+        elif name not in _LEFT_OUT:
             abridged[name] = _abridged_list(value)
     if part.get("kind") == "events":
         rates, means = part["rate"], part["mean"]
@@ -37,6 +38,14 @@ def _abridged_part(part: Mapping[str, Any]) -> dict[str, Any]:
             "least_mean": min(means),
             "greatest_mean": max(means),
             "average_annual_loss": math.fsum(map(operator.mul, rates, means)),
+        }
+    if part.get("kind") == "year_table":
+        losses = part["loss"]
+        abridged["totals"] = {
+            "events": len(losses),
+            "least_loss": min(losses),
+            "greatest_loss": max(losses),
+            "average_annual_loss": math.fsum(losses) / (part["years"] * part.get("samples", 1)),
         }
     return abridged
 
@@ -49,7 +58,7 @@ def abridged(request: Mapping[str, Any]) -> Mapping[str, Any]:
     """From a request as plain data. One that is abridged already is returned as it is.
 
     A long list of numbers becomes its `count`, `least` and `greatest`, and a large matrix its number of `rows`.
-    A fitted model loses its claims, and an event loss table gains its `totals`.
+    A fitted model loses its claims, and a year loss table its rows. An event or year loss table gains its `totals`.
     """
     if is_abridged(request):
         return request

@@ -100,6 +100,16 @@ def events(*left_out):
     return joined(joined(tables, TERMS), AGGREGATES)
 
 
+@st.composite
+def year_tables(draw):
+    labels = st.integers(1, 9) | st.sampled_from("abc")
+    rows = draw(st.lists(st.tuples(labels, st.just(0) | AMOUNTS, st.integers(1, 3)), min_size=1, max_size=40))
+    year, loss, sample = map(list, zip(*rows, strict=True))
+    years = draw(st.integers(len(set(year)), 30) | st.integers(100, 100_000_000))
+    sampled = draw(st.sampled_from([{}, {"sample": sample, "samples": 3}, {"sample": sample, "samples": 100_000}]))
+    return {"kind": "year_table", "year": year, "loss": loss, "years": years} | sampled | draw(TERMS) | draw(AGGREGATES)
+
+
 def named_lines(lines):
     return st.lists(lines, min_size=1, max_size=3).map(
         lambda drawn: [line | {"name": f"line {index}"} for index, line in enumerate(drawn)]
@@ -142,6 +152,7 @@ MODELS = {
     "compound": COMPOUNDS,
     "events": events(),
     "events with no standard_deviation": PLAIN_EVENTS,
+    "year_table": year_tables(),
     "portfolio": joined(PORTFOLIOS, AGGREGATES),
     "portfolio with a copula": joined(model("portfolio", lines=named_lines(LINES), dependence=COPULAS), AGGREGATES),
     "fitted": fitted(),
