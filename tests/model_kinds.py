@@ -12,6 +12,8 @@ _LAYERED_LINES = [
 _TAIL = {"kind": "tail_probability", "threshold": 100}
 _VAR = {"kind": "var", "return_period": 200}
 _ALLOCATED = {"kind": "tvar", "level": 0.99, "allocate": True}
+_MANY_TVARS = [{"kind": "tvar", "return_period": period} for period in range(2, 200)]
+"""Enough for a year loss table's job to last until it can be interrupted."""
 _YEARS = {
     "kind": "year_table",
     "year": [7 * event % 6000 for event in range(9000)],
@@ -39,7 +41,8 @@ REQUESTS = {
         _VAR,
         _VAR | {"of": "largest_claim"},
     ),
-    "year_table": _request(_YEARS, _TAIL, _VAR, _VAR | {"of": "largest_claim"}, curve=True),
+    "year_table": _request(_YEARS, _TAIL, _VAR | {"of": "largest_claim"}, *_MANY_TVARS, curve=True),
+    "year_table as a line": _request({"kind": "portfolio", "lines": [_LINES[0], _YEARS | {"name": "b"}]}, _TAIL, _VAR),
     "annual layers": _request({"kind": "portfolio", "lines": _LAYERED_LINES}, _TAIL, _ALLOCATED),
     "shared frequency": _request(
         {"kind": "portfolio", "lines": _POISSON_LINES, "dependence": {"family": "shared_frequency", "cv": 0.5}},

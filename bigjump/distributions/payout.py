@@ -216,7 +216,7 @@ class Payout:
         slopes = pieces.slopes[index]
         finite_x = np.minimum(x, 1e300)  # a slope of 0 times infinity would be NaN
         unrounded = start_payments + slopes * (finite_x - pieces.starts[index])
-        rounded = _round_at_last_digit(unrounded, sizes=np.maximum(slopes * finite_x, unrounded))
+        rounded = round_at_last_digit(unrounded, sizes=np.maximum(slopes * finite_x, unrounded))
         payments = np.where(np.isinf(x), end_payments, np.clip(rounded, start_payments, end_payments))
         return np.where(x > 0, payments, 0.0)
 
@@ -238,7 +238,7 @@ class Payout:
         return np.where(first_paying_more < len(self._pieces), amounts, np.inf)
 
 
-def _round_at_last_digit(payments: Floats, sizes: Floats) -> Floats:
+def round_at_last_digit(payments: Floats, sizes: Floats) -> Floats:
     """Round each payment at the place of its size's 15th significant digit, unless that would leave nothing of it."""
     leading_places = np.floor(np.log10(np.clip(sizes, _LEAST_ROUNDED, _GREATEST_ROUNDED)))
     scales = 10.0 ** (_SIGNIFICANT_DIGITS - 1 - leading_places)

@@ -4,12 +4,13 @@ from collections.abc import Callable, Sequence
 from functools import cached_property
 
 from bigjump.core.records import Batch, Summary
+from bigjump.jobs.inner_tables import InnerTable, inner_tables, owning_up_to_short_tables
 from bigjump.jobs.plan import plan
 from bigjump.jobs.restating import notices_of, restated
 from bigjump.jobs.stopwatch import stopwatch
 from bigjump.jobs.task import AnyTask, BatchedTask, Review, SingleStepTask, TaskOutput
 from bigjump.requests.request import Request
-from bigjump.schema.result import Caution
+from bigjump.schema.result import Caution, Result
 
 FetchOutputs = Callable[[Sequence[str]], Sequence[str | None]]
 """From the ids of some tasks to their outputs as JSON, with None for each task that is not done."""
@@ -60,6 +61,17 @@ class PlannedJob:
     def _notices(self) -> tuple[Caution, ...]:
         return notices_of(self.request)
 
+    @cached_property
+    def _inner_tables(self) -> list[InnerTable]:
+        return list(inner_tables(self.request.loss))
+
+    def _as_asked(self, task: AnyTask, index: int, result: Result) -> Result:
+        """A task's result as the caller gets it: after the terms on the year, and with the warnings of the model."""
+        if not task.applies_terms_on_year:
+            result = restated(self.request.targets[index], result)
+        result = owning_up_to_short_tables(result, self._inner_tables, self.request.targets[index].payout.greatest)
+        return result.model_copy(update={"warnings": (*result.warnings, *self._notices)}) if self._notices else result
+
     def review(self, task_id: str, summaries: Sequence[Summary] = (), planned: int | None = None) -> Review:
         """Review a task, given the summaries of its first batches, of the `planned` that have been ordered.
 
@@ -70,10 +82,7 @@ class PlannedJob:
         fraction = self._plan.shares.get(task_id, 0.0) * (1.0 if review.done else review.fraction)
         if not review.findings.results:
             return review._replace(fraction=fraction)
-        results = {
-            index: restated(self.request.targets[index], result, self._notices)
-            for index, result in review.findings.results.items()
-        }
+        results = {index: self._as_asked(task, index, result) for index, result in review.findings.results.items()}
         return review._replace(fraction=fraction, findings=review.findings._replace(results=results))
 
     def run(self, task_id: str, batch: Batch, basis: Summary | None) -> Summary:

@@ -3,6 +3,7 @@
     plan ─┬─ formulas ─┬─ lattice ─┬─ check-M     if the lattice's number is precise
           │            │           └─ improve-M   if it is not, and sampling may do better
           │            └─ sample-M                for a request that does not start on the lattice
+          ├─ years                                in place of all those, for a year loss table
           ├─ curve
           └─ fit, alternatives, posterior
 
@@ -23,6 +24,7 @@ from bigjump.jobs.tasks.lattice import LatticeTask
 from bigjump.jobs.tasks.posterior import PosteriorTask
 from bigjump.jobs.tasks.sampling import ImprovingTask, SamplingTask, StandalonesTask
 from bigjump.jobs.tasks.table import Tables, tables_of
+from bigjump.jobs.tasks.years import YearsTask
 from bigjump.requests.request import Request
 from bigjump.schema.models.fitted import Fitted
 
@@ -84,6 +86,13 @@ def _tasks_by_sampling(request: Request, tables: Tables) -> tuple[FormulasTask, 
     return formulas, [*samplers, *standalones.values()], {task.id: 1 / len(samplers) for task in samplers}
 
 
+def _tasks_of_measures(request: Request, tables: Tables) -> tuple[AnyTask, list[AnyTask], dict[str, float]]:
+    """The first task that answers measures, the tasks that follow from it, and their shares of the measures' work."""
+    if request.is_counted:
+        return YearsTask(request), [], {}
+    return _tasks_on_lattice(request, tables) if request.starts_on_lattice else _tasks_by_sampling(request, tables)
+
+
 def _with_share(shares: dict[str, float], tasks: Sequence[AnyTask], share: float) -> dict[str, float]:
     """Give some tasks a share of the work between them, and scale the others down to the rest."""
     if not tasks:
@@ -94,13 +103,12 @@ def _with_share(shares: dict[str, float], tasks: Sequence[AnyTask], share: float
 def plan(request: Request) -> JobPlan:
     """The request must have its seed filled in. Planning works nothing out, so it is cheap."""
     tables, measures = tables_of(request), len(request.measures)
-    tasks_of_measures = _tasks_on_lattice if request.starts_on_lattice else _tasks_by_sampling
-    formulas, later, shares = tasks_of_measures(request, tables)
+    opening, later, shares = _tasks_of_measures(request, tables)
     usual_tables = tables.for_formulas if request.starts_on_lattice else tables.for_sampling
     shares = _with_share(shares, usual_tables, _SHARE_OF_TABLES)
 
     # The streams up to `measures` are the measures' own and the lattice's.
-    first: list[AnyTask] = [formulas]
+    first: list[AnyTask] = [opening]
     if request.curve:
         first.append(CurveTask(request, tables, Stream(measures + 1)))
     if isinstance(request.model, Fitted):

@@ -1,7 +1,6 @@
 """From what an engine found of T, the loss before the terms on the year, to the result for the measure of S."""
 
 import math
-from collections.abc import Sequence
 from typing import Any
 
 from bigjump.distributions.payout import IDENTITY
@@ -66,12 +65,12 @@ def notices_of(request: Request) -> tuple[Caution, ...]:
     return tuple(Caution(code=code, message=message) for code, message in notices)
 
 
-def restated(target: Target, result: Result, notices: Sequence[Caution]) -> Result:
-    """An engine's result as the caller gets it: after the terms on the year, and with the request's notices."""
+def restated(target: Target, result: Result) -> Result:
+    """An engine's result after the terms on the year."""
     is_underflow = any(warning.code == "underflow" for warning in result.warnings)
     if target.outward != IDENTITY and result.estimate is not None and result.interval and not is_underflow:
         result = _after_terms(target, result)
     if target.payout != IDENTITY and result.scenario:
         total = Quantiles(**{name: target.payout(amount) for name, amount in result.scenario.total})
         result = result.model_copy(update={"scenario": result.scenario.model_copy(update={"total": total})})
-    return result.model_copy(update={"warnings": (*result.warnings, *notices)}) if notices else result
+    return result

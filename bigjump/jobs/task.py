@@ -60,6 +60,8 @@ class Task(ABC, Generic[OutputT]):
     """
 
     output_type: ClassVar[type[TaskOutput]] = TaskOutput
+    applies_terms_on_year: ClassVar[bool] = False
+    """Whether its results are of S already. Most tasks answer a question about T, and the job restates the answer."""
 
     def __init__(
         self, request: Request, id: str, title: str, needs: Sequence["AnyTask"] = (), stream: Stream | None = None

@@ -6,6 +6,7 @@ terms. The kinds of loss differ in how T is made:
 - `base.py`: the interface, `Loss`; and `SumLoss`, whose T is a `Total`.
 - `random_sum.py`: a `RandomSum` of like claims, and the `Total` of several independent ones, which are its *parts*.
 - `compound.py`: one random sum, either of a year's claims or of ladder heights.
+- `years.py`: one of the simulated years of a year loss table.
 - `lines.py`: named lines, which are independent, pooled, comonotonic or joined by a copula.
 - `deficit.py`: the largest deficit up to a horizon.
 - `surplus.py`: the capital that a surplus needs over some years.

@@ -7,7 +7,7 @@ from functools import cached_property
 from typing import TYPE_CHECKING, ClassVar
 
 from bigjump.distributions.payout import IDENTITY, NOTHING, Payout
-from bigjump.losses.random_sum import Total
+from bigjump.losses.random_sum import RandomSum, Total
 
 if TYPE_CHECKING:
     from bigjump.losses.tabulated import Line, TabulatedLoss
@@ -79,6 +79,11 @@ class SumLoss(Loss):
 
     @abstractmethod
     def _make_total(self) -> Total: ...
+
+    @property
+    def claims(self) -> RandomSum:
+        """For a loss of one part: a random sum whose largest term is the year's largest claim."""
+        return self.total.parts[0]
 
     def greatest(self) -> float:
         return self.total.greatest

@@ -68,7 +68,7 @@ class LargestClaim(OneSum):
     """Makes the total of all their claims. By default the sums are independent."""
 
     def _make_total(self) -> RandomSum:
-        claims = self.join([each.total.parts[0] for each in self.sums])
+        claims = self.join([each.claims for each in self.sums])
         largest = MaximumOfClaims(claims) if claims.any_claim else Listed([0])
         return RandomSum(BinomialCount(1, claims.any_claim), largest)
 

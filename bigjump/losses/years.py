@@ -13,6 +13,7 @@ import numpy as np
 
 from bigjump.core.arrays import Floats, Ints
 from bigjump.distributions.derived import Listed
+from bigjump.distributions.payout import round_at_last_digit
 from bigjump.losses.base import OneSum
 from bigjump.losses.random_sum import RandomSum
 
@@ -31,6 +32,8 @@ class SimulatedEvents:
     """How many periods were simulated, with or without an event."""
     samples: int
     """How many years each period has."""
+    most_per_event: float
+    """The most that the terms on each event can pay, which may be infinite."""
 
     @property
     def years(self) -> int:
@@ -38,9 +41,17 @@ class SimulatedEvents:
         return self.periods * self.samples
 
     def totals(self) -> Floats:
-        """Shape (listed years,): the sum of each year's payments."""
-        return np.asarray(np.bincount(self.year_of_event, self.payments), dtype=np.float64)
+        """Shape (listed years,): the sum of each year's payments.
 
+        A sum of several is rounded at its 14th digit, so that 0.1 + 0.2 leaves nothing above a deductible of 0.3.
+        """
+        sums = np.asarray(np.bincount(self.year_of_event, self.payments), dtype=np.float64)
+        largest = self.largest_payments
+        is_of_several = sums > largest
+        sums[is_of_several] = round_at_last_digit(sums[is_of_several], sizes=10 * sums[is_of_several])
+        return np.maximum(sums, largest)
+
+    @cached_property
     def largest_payments(self) -> Floats:
         """Shape (listed years,): the largest of each year's payments."""
         largest = np.zeros(len(self.period_of_year))
@@ -63,6 +74,10 @@ class SimulatedYears(OneSum):
     @abstractmethod
     def _make_amounts(self) -> Floats: ...
 
+    @abstractmethod
+    def ceiling(self) -> float:
+        """The most that T could be in a year that was not simulated. `greatest` is the most in one that was."""
+
     def _make_total(self) -> RandomSum:
         years_with_no_event = self.events.years - len(self.amounts)
         weights = np.append(np.ones(len(self.amounts)), years_with_no_event)
@@ -79,7 +94,10 @@ class YearsLargestEvent(SimulatedYears):
     """T is the largest payment of a simulated year."""
 
     def _make_amounts(self) -> Floats:
-        return self.events.largest_payments()
+        return self.events.largest_payments
+
+    def ceiling(self) -> float:
+        return self.events.most_per_event
 
 
 class YearsTotal(SimulatedYears):
@@ -87,6 +105,13 @@ class YearsTotal(SimulatedYears):
 
     def _make_amounts(self) -> Floats:
         return self.events.totals()
+
+    def ceiling(self) -> float:
+        return math.inf if self.events.most_per_event else 0.0
+
+    @property
+    def claims(self) -> RandomSum:
+        return self.largest_claim.claims
 
     @cached_property
     def largest_claim(self) -> YearsLargestEvent:

@@ -71,14 +71,17 @@ def events(model: Mapping[str, Any]) -> dict[str, str]:
     }
 
 
+def simulated_years(model: Mapping[str, Any]) -> str:
+    samples = model.get("samples", 1)
+    return f"{model['years']:,}" + (f", each with {samples:,} samples of its events' losses" if samples > 1 else "")
+
+
 def year_table(model: Mapping[str, Any]) -> dict[str, str]:
     """The facts of a year loss table, from an abridged request."""
-    totals, years = model["totals"], f"{model['years']:,}"
-    if model.get("samples", 1) > 1:
-        years += f", each with {model['samples']:,} samples of its events' losses"
+    totals = model["totals"]
     least, greatest = significant(totals["least_loss"], 6), significant(totals["greatest_loss"], 6)
     return {
-        "Simulated years": years,
+        "Simulated years": simulated_years(model),
         "Rows": f"{totals['events']:,}, with losses from {least} to {greatest}",
         "Average annual loss, before terms": significant(totals["average_annual_loss"], 6),
     }

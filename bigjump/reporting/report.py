@@ -12,6 +12,7 @@ from markupsafe import Markup
 from bigjump.reporting import describing, trade, wording
 from bigjump.reporting.charts import fit as fit_charts
 from bigjump.reporting.charts import results as charts
+from bigjump.reporting.charts import years as year_charts
 from bigjump.reporting.charts.frame import data_url
 from bigjump.reporting.templating import STYLE_SHEET, templates_of
 from bigjump.requests.abridging import abridged, is_abridged
@@ -71,16 +72,22 @@ def _fit_charts(fit: Fit, plots: FitPlots, results: Sequence[Result]) -> dict[st
 def needs_exhibits(job: Mapping[str, Any]) -> bool:
     """Whether the job's charts need anything that its document lacks."""
     has_largest = any(measure.get("of") == "largest_claim" for measure in job["request"]["measures"])
-    return bool(job.get("fit") or (job["results"] and (has_largest or not job.get("curve"))))
+    is_year_table = job["request"]["model"]["kind"] == "year_table"
+    return bool(job.get("fit") or (job["results"] and (has_largest or is_year_table or not job.get("curve"))))
 
 
 def exceedance_chart(job: Mapping[str, Any], exhibits: Exhibits | None) -> bytes | None:
-    """The job's own curve as SVG, or else that of its exhibits. None if there is no curve or no result."""
+    """The job's own curve as SVG, or else that of its exhibits. None if there is no curve or no result.
+
+    A year loss table is drawn by return period instead, once it has its exhibits.
+    """
     if not job["results"]:
         return None
     exhibits = exhibits or Exhibits()
     curve = tuple(map(CurvePoint.model_validate, job.get("curve") or ())) or exhibits.curve
     results, fit = [Result.model_validate(result) for result in job["results"]], _fit_of(job)
+    if exhibits.aep and exhibits.oep:
+        return year_charts.together(exhibits.aep.curve, exhibits.oep.curve, results)
     return charts.exceedance(curve, exhibits.largest_claim_curve, results, fit.band if fit else ())
 
 
@@ -90,7 +97,8 @@ def render_report(job: Mapping[str, Any], exhibits: Exhibits | None) -> str:
     model, results = request["model"], [Result.model_validate(result) for result in job["results"]]
     traced = [index for index, result in enumerate(results) if charts.is_traced(result)]
     allocated = [result for result in results if result.lines]
-    curve, fit = exceedance_chart(job, exhibits), _fit_of(job)
+    has_return_periods = bool(exhibits and exhibits.aep)
+    curve, fit = None if has_return_periods else exceedance_chart(job, exhibits), _fit_of(job)
     fit_plots = exhibits.fit_plots if exhibits else None
     kinds = {measure["kind"] for measure in request["measures"]}
     return _TEMPLATES.get_template("report.html").render(
@@ -104,7 +112,9 @@ def render_report(job: Mapping[str, Any], exhibits: Exhibits | None) -> str:
         fit_charts=_fit_charts(fit, fit_plots, results) if fit and fit_plots else {},
         ruins=[each for each in results if each.scenario and each.scenario.ruin][: _MAX_CHARTS // 4],
         exhibits=exhibits,
+        has_return_periods=has_return_periods,
         charts=charts,
+        year_charts=year_charts,
         describe=describing,
         trade=trade,
         has_largest=any(result.measure.of_largest for result in results),

@@ -17,6 +17,12 @@ _COLUMNS = [
 
 
 _OF_A_FIT = ("parameter_low", "parameter_high", "predictive")
+_FIRST_FIGURES = {"fitted": _OF_A_FIT, "year_table": _OF_A_FIT[:2]}
+"""By the kind of model, the columns that come before the estimate."""
+_OF_COUNTED_YEARS = dict.fromkeys(("interval_low", "interval_high", "standard_error", "relative_error")) | {
+    "method": "counted"
+}
+"""Counting a table's years has no error. Cells of 0 and "exact" would make the table's figure look certain."""
 # A spreadsheet that splits on semicolons pays no heed to our quotes, so a cell can start after any semicolon.
 _FORMULA_START = re.compile(r'(^|;)(?=[\s"]*[=+\-@\uff1d\uff0b\uff0d\uff20])')
 
@@ -61,7 +67,8 @@ def _of_line(line: Allotment, whole: Result) -> dict[str, Any]:
 def results_csv(job: Mapping[str, Any]) -> str:
     """A row for each measure and each line's contribution. The byte-order mark tells Excel that the text is UTF-8."""
     request = job["request"]
-    columns = [*_COLUMNS[:3], *_OF_A_FIT, *_COLUMNS[3:]] if request["model"]["kind"] == "fitted" else _COLUMNS
+    kind = request["model"]["kind"]
+    columns = [*_COLUMNS[:3], *_FIRST_FIGURES.get(kind, ()), *_COLUMNS[3:]]
     rows = [",".join(columns)]
     shared = {
         "confidence": request["confidence"],
@@ -74,5 +81,7 @@ def results_csv(job: Mapping[str, Any]) -> str:
         result = Result.model_validate(job["results"][index]) if job["results"] else None
         for own in [_cells(result), *(_of_line(line, result) for line in result.lines or ())] if result else [{}]:
             cells = shared | measure | own
+            if result and kind == "year_table":
+                cells |= _OF_COUNTED_YEARS
             rows.append(",".join(_written(cells.get(column)) for column in columns))
     return "\ufeff" + "".join(f"{row}\r\n" for row in rows)

@@ -9,7 +9,7 @@ from rich.table import Table
 from rich.text import Text
 
 from bigjump.reporting import wording
-from bigjump.reporting.describing import fitted_laws
+from bigjump.reporting.describing import fitted_laws, simulated_years
 from bigjump.reporting.trade import terms_of
 from bigjump.reporting.wording import figures, measure_name
 from bigjump.schema.fit import Fit
@@ -54,10 +54,19 @@ class _Screen:
             table.add_row(measure_name(result.measure), Text(interval, "bold"), *others, verdict)
         self.console.print(table)
 
+    def show_year_table(self, results: list[Result], model: Mapping[str, Any]) -> None:
+        self.console.print(f"Simulated years: {simulated_years(model)}")
+        table = _table("Measure", self._interval.replace(" ", " parameter "), "In the table", "Verdict")
+        for result in results:
+            interval, estimate = wording.counted_figures(result)
+            verdict = Text(result.verdict, _COLOURS[result.verdict])
+            table.add_row(measure_name(result.measure), Text(interval, "bold"), estimate, verdict)
+        self.console.print(table)
+
     def show_allocation(self, result: Result) -> None:
         table = _table(measure_name(result.measure), "Contribution", self._interval, "Alone")
         for line in result.lines or ():
-            table.add_row(self.safe(line.name), *figures(line.contribution), wording.roughly(line.standalone))
+            table.add_row(self.safe(line.name), *figures(result, line.contribution), wording.roughly(line.standalone))
         self.console.print("", table, wording.diversification(result) or "", sep="")
 
 
@@ -71,6 +80,8 @@ def show(job: Mapping[str, Any]) -> None:
     fit = Fit.model_validate(job["fit"]) if job.get("fit") else None
     if request["model"]["kind"] == "fitted":
         screen.show_fitted(results, fit)
+    elif request["model"]["kind"] == "year_table":
+        screen.show_year_table(results, request["model"])
     else:
         screen.show_results(results)
     for result in results:

@@ -3,13 +3,15 @@
 import math
 import unicodedata
 from collections.abc import Sequence
-from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Decimal
+from decimal import ROUND_CEILING, ROUND_FLOOR, ROUND_HALF_EVEN, Context, Decimal
 
 from bigjump.schema.fit import Fit
 from bigjump.schema.measures import AtLevel, AtThreshold, Measure, StopLoss, TailProbability
 from bigjump.schema.result import Figure, Result
 
 _EXACT_DIGITS = 9
+_TABLE_DIGITS = 7
+"""A year loss table's own figure has enough digits to be compared with that of the model which made the table."""
 MEASURE_NAMES = {
     "tail_probability": "Tail probability",
     "var": "VaR",
@@ -93,13 +95,19 @@ def rounded_figures(estimate: float | None, interval: tuple[float, float]) -> tu
     return "none" if estimate is None else _rounded(estimate, place, ROUND_HALF_EVEN), ends
 
 
-def figures(result: Result | Figure) -> tuple[str, str]:
-    """The estimate and its interval."""
-    if result.interval is None:
+def _ignores_table_length(result: Result) -> bool:
+    """Whether a year loss table is a part of the result's model, so that even an exact calculation is uncertain."""
+    return any(warning.code == "table_length_ignored" for warning in result.warnings)
+
+
+def figures(result: Result, part: Figure | None = None) -> tuple[str, str]:
+    """The estimate and its interval, of a result or of one line's part in it."""
+    shown = part or result
+    if shown.interval is None:
         return "none", "none"
-    if result.estimate is not None and result.interval[0] == result.interval[1]:
-        return significant(result.estimate, _EXACT_DIGITS), "exact"
-    return rounded_figures(result.estimate, result.interval)
+    if shown.estimate is not None and shown.interval[0] == shown.interval[1]:
+        return significant(shown.estimate, _EXACT_DIGITS), "not known" if _ignores_table_length(result) else "exact"
+    return rounded_figures(shown.estimate, shown.interval)
 
 
 def brief_figures(result: Result) -> tuple[str, str]:
@@ -158,11 +166,31 @@ def roughly(figure: Figure) -> str:
     return rounded_figures(figure.estimate, (figure.interval[0], figure.interval[1] + 2e-4 * figure.estimate))[0]
 
 
+def _parameter_digits(low: float | None, high: float | None) -> int:
+    """The few significant digits that a parameter interval leaves: three, or more if it is narrow."""
+    narrowness = high / (high - low) if high and low and high > low else 1
+    return min(2 + math.ceil(math.log10(1.001 * narrowness)), 9)
+
+
+def counted_figures(result: Result) -> tuple[str, str]:
+    """For a year loss table: the parameter interval, rounded outwards, and the table's own figure."""
+    assert result.estimate is not None and result.parameter_interval
+    low, high = result.parameter_interval
+    digits = _parameter_digits(low, high)
+
+    def end(value: float, rounding: str) -> str:
+        number = Context(prec=digits, rounding=rounding).create_decimal(f"{value:.15g}")
+        return _written(number.normalize())
+
+    upwards = "or more" if high is None else f"to {end(high, ROUND_CEILING)}"
+    own_digits = digits if result.measure.kind == "tail_probability" else max(digits, _TABLE_DIGITS)
+    return f"{end(low or 0.0, ROUND_FLOOR)} {upwards}", significant(result.estimate, own_digits)
+
+
 def fitted_figures(result: Result) -> tuple[str, str, str]:
     """The parameter interval, the estimate and the predictive value, to the few digits that the first leaves."""
     low, high = result.parameter_interval or (None, None)
-    narrowness = high / (high - low) if high and low and high > low else 1
-    digits = min(2 + math.ceil(math.log10(1.001 * narrowness)), 9)
+    digits = _parameter_digits(low, high)
 
     def shown(value: float | None, otherwise: str = "infinite") -> str:
         return otherwise if value is None else significant(value, digits)

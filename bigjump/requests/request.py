@@ -10,6 +10,7 @@ from bigjump.core.fields import NUMBER, TRUE_OR_FALSE, WHOLE, Part, read_name, r
 from bigjump.lattice.support import has_lattice
 from bigjump.losses.base import Loss
 from bigjump.losses.target import Target
+from bigjump.losses.years import SimulatedYears
 from bigjump.requests import support
 from bigjump.schema.budget import Budget, MeasureRequest
 from bigjump.schema.measures import Measure
@@ -70,7 +71,7 @@ class Request(Part):
             raise refusal("Give relative_error, or batches with batch_size, but not both.", "relative_error")
         if self.batches and self.method == "lattice":
             raise refusal("lattice draws no samples, so it takes relative_error and not batches.", "batches")
-        if not self.starts_on_lattice:
+        if not (self.starts_on_lattice or self.is_counted):
             support.check_size_for_sampling(self.method, self.loss)
         return self
 
@@ -86,7 +87,8 @@ class Request(Part):
             if target.allocate:
                 support.check_can_be_allocated(self.model, measure, target, at)
             support.check_is_finite(measure, target, at)
-            support.check_is_served(self.method, bool(self.batches), measure, target, at)
+            if not self.is_counted:
+                support.check_is_served(self.method, bool(self.batches), measure, target, at)
         return self
 
     @cached_property
@@ -110,6 +112,11 @@ class Request(Part):
     def keeps_levels_in_order(self) -> bool:
         """Whether VaRs that cross are put in order. A sampler or a fixed budget that was asked for is left as it is."""
         return self.method in ("auto", "lattice") and not self.batches
+
+    @property
+    def is_counted(self) -> bool:
+        """Whether the model is a year loss table, whose measures are counted from its years under any method."""
+        return isinstance(self.loss, SimulatedYears)
 
     @property
     def starts_on_lattice(self) -> bool:

@@ -112,7 +112,7 @@ class Estimate(Output):
     """Null when there is none."""
     standard_error: float | None
     interval: tuple[float, float] | None
-    """Low and high, at the request's confidence. Only an exact answer has width zero."""
+    """The error of the calculation, at the request's confidence. Only an exact calculation has width zero."""
     relative_error: float | None
     """The interval's half-width over the estimate."""
     verdict: Verdict
@@ -146,15 +146,16 @@ class Result(Estimate):
     lines: tuple[Allotment, ...] | None = Field(default=None, exclude_if=absent)
     """If the measure has `allocate`."""
     parameter_interval: tuple[float | None, float | None] | None = Field(default=None, exclude_if=absent)
-    """For a fitted model: where the measure lies, given how few the claims are. An end is null if it is infinite."""
+    """Where the measure lies, given how few a fit's claims or a table's years are. An end is null if it is infinite."""
     predictive: float | None = Field(default=None, exclude_if=absent)
-    """With that: the measure of next year's loss with the parameters' uncertainty mixed in. Null if it is infinite."""
+    """For a fit: the measure of next year's loss with the parameters' uncertainty mixed in. Null if it is infinite."""
 
     # With a return type, the JSON schema would be that type's.
     @model_serializer(mode="wrap")
     def _with_an_infinite_predictive(self, write: SerializerFunctionWrapHandler):  # type: ignore[no-untyped-def]
         fields = write(self)
-        return fields | {"predictive": self.predictive} if "parameter_interval" in fields else fields
+        is_of_a_fit = "parameter_interval" in fields and "predictive" in self.model_fields_set
+        return fields | {"predictive": self.predictive} if is_of_a_fit else fields
 
 
 class CurvePoint(Output):
@@ -164,3 +165,4 @@ class CurvePoint(Output):
     probability: float
     """P(S > threshold)."""
     interval: tuple[float, float]
+    """The error of the calculation. For a year loss table, which has none, it is the parameter interval."""

@@ -154,6 +154,9 @@ MODELS = {
     "events with no standard_deviation": PLAIN_EVENTS,
     "year_table": year_tables(),
     "portfolio": joined(PORTFOLIOS, AGGREGATES),
+    "portfolio with year tables": model(
+        "portfolio", {"dependence": family("comonotonic") | COPULAS}, lines=named_lines(year_tables() | LINES)
+    ),
     "portfolio with a copula": joined(model("portfolio", lines=named_lines(LINES), dependence=COPULAS), AGGREGATES),
     "fitted": fitted(),
     "ruin": model("ruin", severity=SEVERITIES, loading=magnitudes(-1, 12)),
@@ -167,7 +170,7 @@ MODELS = {
     "surplus": model(
         "surplus",
         {"returns": RETURNS},
-        losses=LINES | PORTFOLIOS,
+        losses=LINES | PORTFOLIOS | year_tables(),
         premium=st.just(0) | AMOUNTS,
         years=st.integers(1, 6),
     ),
@@ -213,7 +216,11 @@ def check_is_sound(answer):
     low, high = result.interval
     assert 0 <= low <= result.estimate <= high
     assert low < high or result.method == "exact"
-    if result.measure.kind == "tail_probability" and result.estimate:
+    if answer.request.model.kind == "year_table":
+        least, most = result.parameter_interval
+        assert 0 <= least <= result.estimate
+        assert result.verdict != "reliable" if most is None else result.estimate <= most
+    elif result.measure.kind == "tail_probability" and result.estimate:
         assert high <= 1
         if answer.request.model.kind in ("portfolio", "surplus"):
             # These may have no p_max, or one from a line's table, which has an error of its own.
@@ -248,9 +255,9 @@ def test_every_kind_of_model_is_generated():
     assert {name.split()[0] for name in MODELS} == set(kinds.MODELS)
 
 
-# How many answers of each entry of MODELS must come from a lattice or a sampler.
-QUICK = {"compound": 8, "events": 2, "events with no standard_deviation": 2, "ruin": 2, "queue": 2}
-SLOW = dict.fromkeys(MODELS, 15) | {"compound": 100, "fitted": 4, "ruin within a horizon": 8}
+# How many answers of each entry of MODELS must come from a lattice, a sampler or the counting of years.
+QUICK = {"compound": 8, "events": 2, "events with no standard_deviation": 2, "ruin": 2, "queue": 2, "year_table": 2}
+SLOW = dict.fromkeys(MODELS, 15) | {"compound": 100, "year_table": 100, "fitted": 4, "ruin within a horizon": 8}
 
 
 @pytest.mark.parametrize(
@@ -274,7 +281,7 @@ def test_any_valid_request_gives_finite_numbers_within_their_bounds_that_can_be_
         except bigjump.InvalidRequestError:
             reject()
         assert answer.request.model.kind == name.split()[0]
-        assume(answer.results[0].method != "exact")
+        assume(answer.results[0].method != "exact" or name == "year_table")
 
     check()
 

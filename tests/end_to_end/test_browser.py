@@ -101,3 +101,17 @@ def test_drop_a_file_confirm_its_columns_and_get_the_answer(page):
     )
     expect(page.locator("#recent li").first).to_contain_text("717 claims in 12 years")
     assert fits(page)
+
+
+def test_a_year_loss_table_is_shown_by_its_parameter_interval(page):
+    table = {"kind": "year_table", "years": 1000, "year": list(range(1000)), "loss": list(range(1, 1001))}
+    measures = [{"kind": "var", "return_period": period} for period in (200, 5000)]
+    page.get_by_label("Edit it as JSON").fill(json.dumps({"model": table, "measures": measures}))
+    page.get_by_role("button", name="Run", exact=True).click()
+    within, beyond = (page.locator("#results article").nth(index) for index in range(2))
+    expect(within).to_have_text("VaR at 1 in 200 reliable990 to 1,000 95% parameter intervalIn the table: 995")
+    expect(beyond).to_contain_text(re.compile("unreliable999 or more.*asks beyond the table"))
+    expect(page.locator("#curve img")).not_to_have_js_property("naturalWidth", 0)
+    page.get_by_role("link", name="Open the report").press("Enter")
+    expect(page.get_by_role("heading", name="The year's largest event (OEP)")).to_be_visible()
+    assert fits(page)

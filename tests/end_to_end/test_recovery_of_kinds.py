@@ -23,16 +23,20 @@ def service(tmp_path_factory):
 def interrupted(service, request):
     """Submit a job, and kill the workers and the store once some of its batches are stored.
 
+    A year loss table has no batches, so for that the kill comes once the job has started.
+
     Returns the job when it has ended, or None if it had ended before the kill.
     """
     client = service.client
     job_id = client.submit(request)
     workers, store = [*pool(service), service.part("worker")], service.part("store")
+    has_batches = request["model"]["kind"] != "year_table"
     deadline = time.monotonic() + 180
     while True:  # with no sleep, since a job may last a few hundredths of a second
         assert time.monotonic() < deadline, "no batch was stored"
         job = client.job(job_id)
-        if job and (job["progress"]["batches_done"] or job["finished_at"]):
+        is_under_way = job and (job["progress"]["batches_done"] if has_batches else job["started_at"])
+        if is_under_way or (job and job["finished_at"]):
             break
     kill(*workers, store)
     killed_at = time.time()

@@ -75,6 +75,23 @@ def test_pages_are_drawn_without_reading_the_model(api, monkeypatch, model, phra
     assert "Its largest claim (OEP)" in chart.text and "VaR of the largest claim at 99%" in csv.text
 
 
+def test_a_year_loss_tables_pages_are_drawn_without_its_rows(api):
+    rows = 50_000
+    table = {"kind": "year_table", "years": rows, "year": [1, "1", *range(2, rows)], "loss": list(range(rows))}
+    request = {"model": table, "measures": [{"kind": "var", "return_period": 200}]}
+    job_id = api.post("/v1/jobs?return=minimal", json=request).json()["id"]
+    drain(api.ledger)
+    [result] = api.get(f"/v1/jobs/{job_id}?return=minimal").json()["results"]
+    assert (result["estimate"], result["parameter_interval"]) == (49_749, [49_718, 49_780])
+    assert "predictive" not in result
+    with a_worker_for(api.ledger):
+        assert api.get(f"/v1/jobs/{job_id}/curve.svg").status_code == 200
+    api.ledger.client.hset(f"bigjump:job:{job_id}", "request", "?" * 3_000_000)
+    report, csv = (api.get(f"/v1/jobs/{job_id}/{page}").text for page in ("report", "results.csv"))
+    assert all(phrase in report for phrase in ("(OEP)", "50,000, with losses from 0 to 49,999", "too long to show"))
+    assert "49718.0,49780.0,49749.0" in csv
+
+
 def test_with_no_worker_a_report_says_what_it_lacks(api):
     job_id = api.post("/v1/jobs", json=EXAMPLE).json()["id"]
     drain(api.ledger)

@@ -3,12 +3,14 @@
 import numpy as np
 
 from bigjump.core.arrays import first_float
+from bigjump.exact.years.curves import return_periods_of
 from bigjump.fitting.claims import run_starts
 from bigjump.fitting.fit import CompoundFit
 from bigjump.jobs.findings import Findings
 from bigjump.jobs.task import Review, SingleStepTask, TaskOutput
 from bigjump.lattice.curve import exceedance_curve
 from bigjump.losses.base import SumLoss
+from bigjump.losses.years import YearsTotal
 from bigjump.requests.request import Request
 from bigjump.schema.exhibits import Exhibits, FitPlots
 from bigjump.schema.models.fitted import Fitted
@@ -52,6 +54,9 @@ def fit_plots(fit: CompoundFit) -> FitPlots:
 def exhibits_of(request: Request) -> Exhibits:
     """The curves are worked out only to the digits that an eye can see."""
     loss, questions = request.loss, [target.question for target in request.targets]
+    if isinstance(loss, YearsTotal):
+        aep, oep = (return_periods_of(each, request.confidence) for each in (loss, loss.largest_claim))
+        return Exhibits(aep=aep, oep=oep)
 
     def curve_of(loss: SumLoss) -> tuple[CurvePoint, ...]:
         return exceedance_curve(loss.total, loss.payout, questions, None, _CURVE_SECONDS)

@@ -32,6 +32,10 @@ class BaseModel(Part, ABC):
     def notices(self) -> list[Notice]:
         return []
 
+    def notices_as_part(self) -> list[Notice]:
+        """The notices for a larger model that has this one as a line, or as a year's losses."""
+        return self.notices()
+
     def tail_index(self) -> float:
         """β where the tail falls like x^-β before any terms on the year, and infinity for a lighter tail."""
         return self.compile().tail_index()

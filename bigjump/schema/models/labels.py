@@ -2,9 +2,10 @@
 
 import math
 import re
+from collections import defaultdict
 from collections.abc import Sequence
 from itertools import count
-from typing import Annotated, Any
+from typing import Annotated, Any, NamedTuple
 
 import numpy as np
 from pydantic import BeforeValidator, WithJsonSchema
@@ -14,7 +15,7 @@ from bigjump.core.fields import NO_FILE, as_list, refusal
 from bigjump.core.hints import quoted
 
 Label = int | float | str
-MAX_LABEL_LENGTH = 200
+_MAX_LABEL_LENGTH = 200
 _LARGEST_NUMBER = 1e18
 """A whole number below this fits in 64 bits."""
 _WHOLE_NUMBER = re.compile(r"[+-]?[0-9]{1,18}(\.0*)?")
@@ -30,8 +31,8 @@ def _fault_of(label: object) -> str | None:
         return None if abs(label) < _LARGEST_NUMBER else "A number that is a label may have at most 18 digits."
     if not label.strip():
         return "This label is blank. Each event needs one."
-    if len(label) > MAX_LABEL_LENGTH:
-        return f"A label may have at most {MAX_LABEL_LENGTH} characters, not {len(label):,}."
+    if len(label) > _MAX_LABEL_LENGTH:
+        return f"A label may have at most {_MAX_LABEL_LENGTH} characters, not {len(label):,}."
     return None if label.strip().isprintable() else f"A label must be one line of plain text, not {quoted(label)}."
 
 
@@ -51,7 +52,7 @@ def _are_plain(labels: Sequence[Any]) -> bool:
         return bool(min(labels) > -_LARGEST_NUMBER and max(labels) < _LARGEST_NUMBER)
     if types == {str}:
         is_plain_text = all(map(str.strip, labels)) and "".join(labels).isprintable()
-        return is_plain_text and max(map(len, labels)) <= MAX_LABEL_LENGTH
+        return is_plain_text and max(map(len, labels)) <= _MAX_LABEL_LENGTH
     return False
 
 
@@ -92,16 +93,29 @@ def _meaning(label: Label) -> Label:
     return int(text.partition(".")[0]) if _WHOLE_NUMBER.fullmatch(text) else text
 
 
-def _in_order_of_appearance(labels: Sequence[Label]) -> tuple[Ints, list[Label]]:
-    """The index of each label among the distinct ones, and those distinct labels in the order of their first rows."""
-    indices = dict(zip(dict.fromkeys(labels), count()))
-    return np.fromiter(map(indices.__getitem__, labels), np.int64, len(labels)), list(indices)
+class Numbering(NamedTuple):
+    """Some labels, numbered from 0 in the order in which they first appear."""
+
+    numbers: Ints
+    """Shape (rows,): the number of each row's label."""
+    distinct: list[Any]
+    """The label that each number stands for."""
+
+    def span(self) -> int:
+        """How many whole numbers there are from the least label to the greatest. It is 0 unless all are whole."""
+        is_whole = set(map(type, self.distinct)) == {int}
+        return int(max(self.distinct) - min(self.distinct) + 1) if is_whole else 0
 
 
-def numbered(labels: Sequence[Label]) -> Ints:
-    """Number the labels from 0, in the order in which they first appear. 1, 1.0 and "1" are one label."""
-    indices, distinct = _in_order_of_appearance(labels)
-    if str not in set(map(type, distinct)):
-        return indices
-    indices_by_meaning, _ = _in_order_of_appearance(list(map(_meaning, distinct)))
-    return indices_by_meaning[indices]
+def _numbered_as_written(labels: Sequence[Label]) -> Numbering:
+    numbers = defaultdict[Label, int](count().__next__)
+    return Numbering(np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels)), list(numbers))
+
+
+def numbered(labels: Sequence[Label]) -> Numbering:
+    """Number some labels, of which 1, 1.0 and "1" are the same."""
+    as_written = _numbered_as_written(labels)
+    if str not in set(map(type, as_written.distinct)):
+        return as_written
+    by_meaning = _numbered_as_written(list(map(_meaning, as_written.distinct)))
+    return Numbering(by_meaning.numbers[as_written.numbers], by_meaning.distinct)

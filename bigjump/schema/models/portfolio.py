@@ -19,10 +19,16 @@ from bigjump.schema.models.annual import Annual
 from bigjump.schema.models.base import Notice
 from bigjump.schema.models.compound import Compound
 from bigjump.schema.models.events import Events
+from bigjump.schema.models.year_table import YearTable
 
 MAX_LINES = 1000
 _MOST_NOTICES = 20
-_Kinds = Compound | Events
+_YEARS_NOT_MATCHED = Notice(
+    "years_not_matched",
+    "The year loss tables are not joined by their years' labels, but by the portfolio's dependence alone. If they come "
+    "from one simulation, and so share events, put all their rows in one year_table.",
+)
+_Kinds = Compound | Events | YearTable
 
 
 def _few_enough(lines: Any) -> Any:
@@ -39,7 +45,7 @@ class Portfolio(Annual):
 
     kind: Literal["portfolio"] = "portfolio"
     lines: Annotated[tuple[_Line, ...], Field(min_length=1, max_length=MAX_LINES), BeforeValidator(_few_enough)]
-    """`compound` or `events` models, each with a `name`."""
+    """`compound`, `events` or `year_table` models, each with a `name`."""
     dependence: Dependence | None = None
     """Without this, the lines are independent."""
 
@@ -54,6 +60,9 @@ class Portfolio(Annual):
 
     def _check_can_share(self) -> None:
         for index, line in enumerate(self.lines):
+            if isinstance(line, YearTable):
+                detail = "A year loss table has its events already, so it has no frequency to share. Use a copula."
+                raise refusal(detail, "lines", index, "kind")
             if isinstance(line, Compound) and not line.frequency.is_poisson():
                 detail = "A shared frequency needs every line's count to be poisson, with no zero_probability."
                 raise refusal(detail, "lines", index, "frequency")
@@ -95,11 +104,13 @@ class Portfolio(Annual):
         """Each line's own, under its name. Past the first few lines with one code, one notice names all the rest."""
         by_code = defaultdict[str, list[tuple[str, str]]](list)
         for line in self.lines:
-            for code, message in line.notices():
+            for code, message in line.notices_as_part():
                 by_code[code].append((quoted(line.name), message))
         notices = []
         for code, lines in by_code.items():
             notices += [Notice(code, f"Line {name}: {message}") for name, message in lines[:_MOST_NOTICES]]
             if others := [name for name, _ in lines[_MOST_NOTICES:]]:
                 notices.append(Notice(code, f"These lines have the same fault: {', '.join(others)}."))
+        if sum(isinstance(line, YearTable) for line in self.lines) > 1:
+            notices.append(_YEARS_NOT_MATCHED)
         return notices

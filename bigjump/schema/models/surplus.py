@@ -12,8 +12,9 @@ from bigjump.schema.models.base import BaseModel, Notice
 from bigjump.schema.models.compound import Compound
 from bigjump.schema.models.events import Events
 from bigjump.schema.models.portfolio import Portfolio
+from bigjump.schema.models.year_table import YearTable
 
-_Kinds = Compound | Events | Portfolio
+_Kinds = Compound | Events | YearTable | Portfolio
 
 
 class Returns(Part):
@@ -33,7 +34,7 @@ class Surplus(BaseModel):
 
     kind: Literal["surplus"] = "surplus"
     losses: Annotated[_Kinds, Field(discriminator="kind"), tag_reader(_Kinds, "kind", default="compound")]
-    """A `compound`, `events` or `portfolio` model of one year. The years are independent."""
+    """A `compound`, `events`, `year_table` or `portfolio` model of one year. The years are independent."""
     premium: Amount
     """For each year."""
     years: Annotated[int, Field(ge=1, le=100), WHOLE]
@@ -59,7 +60,7 @@ class Surplus(BaseModel):
         )
 
     def notices(self) -> list[Notice]:
-        return self.losses.notices()
+        return self.losses.notices_as_part()
 
     def summary(self) -> str:
         return f"A surplus over {self.years} year{'s' * (self.years > 1)}"

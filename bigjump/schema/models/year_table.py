@@ -6,13 +6,14 @@ from typing import Annotated, Any, Literal, Self
 import numpy as np
 from pydantic import Field, model_validator
 
-from bigjump.core.arrays import Floats, Ints
+from bigjump.core.arrays import Floats
 from bigjump.core.fields import SMALLEST_AMOUNT, WHOLE, Amounts, check_same_length, refusal
 from bigjump.core.hints import quoted
 from bigjump.distributions.terms import ClaimTerms
 from bigjump.losses.years import SimulatedEvents, YearsTotal
 from bigjump.schema.models.annual import Annual
-from bigjump.schema.models.labels import Labels, numbered
+from bigjump.schema.models.base import Notice
+from bigjump.schema.models.labels import Labels, Numbering, numbered
 
 MAX_ROWS = 1_100_000
 MAX_YEARS = 100_000_000
@@ -50,17 +51,17 @@ class YearTable(Annual, ClaimTerms):
         return np.fromiter(self.loss, np.float64, len(self.loss))
 
     @cached_property
-    def _year_numbers(self) -> Ints:
+    def _numbered_years(self) -> Numbering:
         return numbered(self.year)
 
     @cached_property
-    def _sample_numbers(self) -> Ints:
-        return numbered(self.sample) if self.sample else np.zeros(len(self.year), dtype=np.int64)
+    def _numbered_samples(self) -> Numbering:
+        return numbered(self.sample) if self.sample else Numbering(np.zeros(len(self.year), dtype=np.int64), [1])
 
-    def _check_labels_fit(self, field: str, numbers: Ints, stated: int) -> None:
+    def _check_labels_fit(self, field: str, labels: Numbering, stated: int) -> None:
         """Refuse more distinct labels than were simulated, at the first row whose label is one too many."""
-        if (distinct := int(numbers.max()) + 1) > stated:
-            row = int(np.argmax(numbers == stated))
+        if (distinct := len(labels.distinct)) > stated:
+            row = int(np.argmax(labels.numbers == stated))
             detail = (
                 f"The table has {distinct:,} different {field}s, but '{field}s' is {stated:,}: "
                 f"{quoted(getattr(self, field)[row])} is the first too many. "
@@ -83,21 +84,48 @@ class YearTable(Annual, ClaimTerms):
         check_same_length(year=self.year, loss=self.loss, sample=self.sample)
         for row in np.flatnonzero((self._losses > 0) & (self._losses < SMALLEST_AMOUNT))[:1].tolist():
             raise refusal(f"A loss above 0 must be at least {SMALLEST_AMOUNT:g}.", "loss", row)
-        self._check_labels_fit("year", self._year_numbers, self.years)
-        self._check_labels_fit("sample", self._sample_numbers, self.samples or 1)
+        self._check_labels_fit("year", self._numbered_years, self.years)
+        self._check_labels_fit("sample", self._numbered_samples, self.samples or 1)
         return self
 
     @cached_property
     def _events(self) -> SimulatedEvents:
         samples = self.samples or 1
-        listed, year_of_event = np.unique(self._year_numbers * samples + self._sample_numbers, return_inverse=True)
-        return SimulatedEvents(self.payout().of(self._losses), year_of_event, listed // samples, self.years, samples)
+        places = self._numbered_years.numbers * samples + self._numbered_samples.numbers
+        listed, year_of_event = np.unique(places, return_inverse=True)
+        payout = self.payout()
+        return SimulatedEvents(
+            payments=payout.of(self._losses),
+            year_of_event=year_of_event,
+            period_of_year=listed // samples,
+            periods=self.years,
+            samples=samples,
+            most_per_event=payout.greatest,
+        )
 
     def claim_terms(self) -> ClaimTerms:
         return self
 
     def compile(self) -> YearsTotal:
         return YearsTotal(self._events, **self._annual_terms())
+
+    def notices(self) -> list[Notice]:
+        """Warn if the years are numbered over a wider range than `years`, which suggests that more were simulated."""
+        span = self._numbered_years.span()
+        if span <= self.years:
+            return []
+        message = (
+            f"The years' numbers span {span:,} years, but 'years' is {self.years:,}. If more years were simulated than "
+            "that, every figure is too high: 'years' must count those with no loss too."
+        )
+        return [Notice("years_in_doubt", message)]
+
+    def notices_as_part(self) -> list[Notice]:
+        message = (
+            f"The table's {self.years:,} simulated years are taken as the whole truth, so the interval does not allow "
+            "for their being so few. To see how uncertain they leave the table's own figures, run the table alone."
+        )
+        return [*self.notices(), Notice("table_length_ignored", message)]
 
     def summary(self) -> str:
         each = f", each sampled {self.samples:,} times" if (self.samples or 1) > 1 else ""

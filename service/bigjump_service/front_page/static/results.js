@@ -53,8 +53,12 @@ function allocation(lines) {
   return table(["Line", "Contribution", "Alone"], lines.map((line) => [line.name, figure(line.contribution), figure(line.standalone)]));
 }
 
+function parameterDigits(ends) {
+  return ends?.[0] && ends[1] > ends[0] ? Math.min(2 + Math.ceil(Math.log10(ends[1] / (ends[1] - ends[0]))), 9) : 3;
+}
+
 function parameterFigures({ parameter_interval: ends, estimate, predictive }, confidence) {
-  const digits = ends?.[0] && ends[1] > ends[0] ? Math.min(2 + Math.ceil(Math.log10(ends[1] / (ends[1] - ends[0]))), 9) : 3;
+  const digits = parameterDigits(ends);
   const shown = (value) => (value === null ? "infinite" : written(value, digits));
   if (!ends) return element("p", { className: "quiet" }, "The parameter interval is not yet known.");
   return element("p", {}, element("strong", { className: "estimate" }, ends.map(shown).join(" to ")), " ",
@@ -73,12 +77,25 @@ export function fittedCard(result, job) {
     parameterFigures(result, job.confidence), ...notices(own));
 }
 
+// A year loss table's figure is counted exactly, so its only error is the parameter interval that the table's length leaves.
+function yearTableCard({ measure, parameter_interval: ends, estimate, verdict, warnings }, confidence) {
+  const [low, high] = ends.map((end) => end === null ? null : written(end, parameterDigits(ends)));
+  return element("article", {},
+    element("h3", {}, measureName(measure), " ", element("span", { className: `verdict ${verdict}` }, verdict)),
+    element("p", {}, element("strong", { className: "estimate" }, high === null ? `${low} or more` : `${low} to ${high}`), " ",
+      element("span", { className: "quiet" }, `${written(100 * confidence, 8)}% parameter interval`), element("br", {}),
+      `In the table: ${written(estimate, measure.kind === "tail_probability" ? 3 : 7)}`),
+    ...notices(warnings));
+}
+
 export function resultCard(result, confidence) {
+  if (result.parameter_interval && !("predictive" in result)) return yearTableCard(result, confidence);
   const { estimate, interval, verdict, diagnostics } = result;
   const digits = supportedDigits(result);
+  const ignoresTableLength = result.warnings.some((warning) => warning.code === "table_length_ignored");
   const range = interval && interval[0] < interval[1]
     ? `${written(100 * confidence, 8)}% interval ${interval.map((end) => written(end, digits)).join(" to ")}`
-    : interval ? "exact" : "";
+    : interval && !ignoresTableLength ? "exact" : "";
   return element("article", {},
     element("h3", {}, measureName(result.measure), " ", element("span", { className: `verdict ${verdict}` }, verdict)),
     element("p", {}, element("strong", { className: "estimate" }, estimate === null ? "No estimate" : written(estimate, digits)),
