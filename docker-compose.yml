@@ -23,6 +23,8 @@ services:
     healthcheck:
       test: ["CMD-SHELL", "redis-cli ping | grep -q PONG"]
       interval: 5s
+    # Redis writes a snapshot of all its data as it stops.
+    stop_grace_period: 60s
     restart: unless-stopped
 
   api:
@@ -40,6 +42,9 @@ services:
     depends_on:
       redis:
         condition: service_healthy
+    # Without an init, the command is process 1, and so ignores a signal to stop that comes while it is starting.
+    init: true
+    stop_grace_period: 60s
     restart: unless-stopped
 
   worker:
@@ -54,7 +59,9 @@ services:
     depends_on:
       redis:
         condition: service_healthy
-    stop_grace_period: 20s
+    init: true
+    # A worker finishes what it is calculating. That seldom takes more than seconds, but may take five minutes.
+    stop_grace_period: 330s
     restart: unless-stopped
 
 volumes:

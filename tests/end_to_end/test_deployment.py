@@ -9,11 +9,16 @@ import subprocess
 import sys
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack
+from typing import get_args, get_type_hints
 
 import pytest
 import yaml
 
 import bigjump
+from bigjump_service import cli
+from bigjump_service.commands.api import DRAIN_SECONDS as API_DRAIN_SECONDS
+from bigjump_service.commands.supervisor import DRAIN_SECONDS
+from bigjump_worker.broker import TURN_LIMIT_SECONDS
 from tests.conftest import program_or_skip
 from tests.stack import (
     BIGJUMP,
@@ -32,6 +37,30 @@ from tests.stack import (
 from tests.truth.cases import numbers
 
 COMPOSE = yaml.safe_load((ROOT / "docker-compose.yml").read_text())["services"]
+# `serve` drains the API and the workers together, and then the store.
+SERVE_DRAIN_SECONDS = 2 * DRAIN_SECONDS
+
+
+def help_of(*command):
+    wide_enough_not_to_wrap = environment() | {"COLUMNS": "1000"}
+    return subprocess.check_output([BIGJUMP, *command, "--help"], env=wide_enough_not_to_wrap, text=True)
+
+
+@pytest.mark.parametrize(
+    "command", [each.callback for each in cli.app.registered_commands], ids=lambda command: command.__name__
+)
+def test_help_explains_each_command_with_its_arguments_and_flags(command):
+    shown = help_of(command.__name__)
+    parameters = [
+        hint.__metadata__[0] for hint in get_type_hints(command, include_extras=True).values() if get_args(hint)
+    ]
+    explanations = [command.__doc__.splitlines()[0], *(each.help for each in parameters if not each.hidden)]
+    assert [text for text in explanations if text not in shown] == []
+
+
+def test_help_lists_the_commands():
+    shown = help_of()
+    assert [name for name in ("serve", "api", "worker", "check", "run", "fit") if f" {name}  " not in shown] == []
 
 
 @pytest.mark.slow
@@ -58,6 +87,24 @@ def test_the_compose_file_publishes_no_redis_port_and_holds_no_secret():
     assert all("healthcheck" in service for service in COMPOSE.values())
     secrets = [COMPOSE["redis"]["command"][-1], *COMPOSE["api"]["environment"].values()]
     assert all(":?" in secret and ":-" not in secret for secret in secrets)
+
+
+def test_the_compose_services_have_longer_to_stop_than_they_or_serve_take_to_drain():
+    # Redis has no limit of its own, so it is held to the one that `serve` sets for its store.
+    drain_seconds = {"redis": DRAIN_SECONDS, "api": API_DRAIN_SECONDS, "worker": TURN_LIMIT_SECONDS}
+    for name, service in COMPOSE.items():
+        grace_seconds = int(service["stop_grace_period"].removesuffix("s"))
+        assert grace_seconds > max(drain_seconds[name], SERVE_DRAIN_SECONDS), name
+    assert COMPOSE["api"]["init"] and COMPOSE["worker"]["init"]
+
+
+def test_serve_lets_its_api_drain_and_the_manual_lets_serve_drain():
+    assert DRAIN_SECONDS > API_DRAIN_SECONDS
+    manual = (ROOT / "docs" / "operations.md").read_text()
+    assert int(re.search(r"docker run --stop-timeout (\d+)", manual)[1]) > SERVE_DRAIN_SECONDS
+    stated = dict(re.findall(r"^\| `bigjump (\w+)` \|.*\| (\d+) s \|$", manual, re.MULTILINE))
+    limits = {"api": API_DRAIN_SECONDS, "worker": TURN_LIMIT_SECONDS, "serve": SERVE_DRAIN_SECONDS}
+    assert {command: int(seconds) for command, seconds in stated.items()} == limits
 
 
 def test_the_images_store_has_a_limit_and_its_user_owns_the_data_volume():

@@ -10,6 +10,8 @@ from bigjump_worker.ledger import QUEUE, Ledger
 from bigjump_worker.store import TIMEOUT_SECONDS, connection_options
 
 TASK = "bigjump.take_turn"
+TURN_LIMIT_SECONDS = 300
+"""A turn that lasts this long is stuck, and its process is killed. A stopping worker waits for its turns."""
 _SET_HERE = ("connection_class", "max_connections", "socket_timeout", "socket_connect_timeout")
 
 
@@ -51,7 +53,7 @@ def make_celery(ledger: Ledger) -> Any:
         task_default_queue=QUEUE,
         task_ignore_result=True,
         task_publish_retry=False,
-        task_time_limit=300,
+        task_time_limit=TURN_LIMIT_SECONDS,
         worker_prefetch_multiplier=1,
         worker_enable_remote_control=False,
         worker_hijack_root_logger=False,

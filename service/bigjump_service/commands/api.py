@@ -14,6 +14,8 @@ from bigjump_service.commands.listening import address_of, listen
 from bigjump_worker.preloading import preload
 from bigjump_worker.settings import Settings
 
+DRAIN_SECONDS = 5
+"""How long the requests in progress may take once the API is told to stop."""
 _log = logging.getLogger(__name__)
 
 
@@ -51,6 +53,6 @@ def run_api(settings: Settings, inherited_socket: int | None) -> None:
         log_config=None,
         access_log=False,
         server_header=False,
-        timeout_graceful_shutdown=5,
+        timeout_graceful_shutdown=DRAIN_SECONDS,
     )
     Server(config).run([listener])

@@ -10,8 +10,9 @@ import time
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
 
+DRAIN_SECONDS = 15.0
+"""How long children that are told to stop may take, before they are killed."""
 _SECONDS_BETWEEN_STARTS = 1.0
-_DRAIN_SECONDS = 15.0
 _PR_SET_PDEATHSIG = 1
 _log = logging.getLogger(__name__)
 
@@ -72,7 +73,7 @@ def stop(children: Sequence[Child]) -> None:
     """Let them drain, within reason."""
     for child in children:
         child.ask_to_stop()
-    deadline = time.monotonic() + _DRAIN_SECONDS
+    deadline = time.monotonic() + DRAIN_SECONDS
     while any(child.exit_code is None for child in children) and time.monotonic() < deadline:
         time.sleep(0.02)
     for child in children:
