@@ -6,7 +6,7 @@ import numpy as np
 
 import bigjump
 from benchmarks import afresh, peak_megabytes, ratio, seconds, table
-from bigjump.requests.files import with_file
+from bigjump.requests.files.filling import with_file
 from bigjump.schema.models.compound import recent_loss
 
 VAR = [{"kind": "var", "level": 0.995}]

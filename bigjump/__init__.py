@@ -39,7 +39,7 @@ from bigjump.distributions.power_tails import (
 from bigjump.distributions.terms import Layer, Truncation
 from bigjump.jobs.answer import Answer
 from bigjump.jobs.library import estimate
-from bigjump.requests.files import read_table
+from bigjump.requests.files.read_table import read_table
 from bigjump.requests.reading import InvalidRequestError
 from bigjump.requests.request import Request
 from bigjump.sampling.general import estimate_by_mcmc

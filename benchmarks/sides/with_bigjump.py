@@ -8,7 +8,7 @@ from replies import forget_results, serve
 import bigjump
 
 try:
-    from bigjump.requests.files import with_file
+    from bigjump.requests.files.filling import with_file
 except ImportError:
     from bigjump.schema.files import with_file  # its place in the release
 

@@ -60,8 +60,9 @@ def _after_terms(target: Target, result: Result) -> Result:
 def notices_of(request: Request) -> tuple[Caution, ...]:
     """The warnings that every result of the request has: of how its model and its file were read."""
     notices: list[tuple[str, str]] = [*request.model.notices()]
-    if request.source and not isinstance(request.model, Fitted):  # a fit has a list of its own for its file
-        notices += request.source.cautions().items()
+    if source := request.source:
+        # A fit has a list of its own for its file, so its results repeat only the doubts.
+        notices += ((source.warnings or {}) if isinstance(request.model, Fitted) else source.cautions()).items()
     return tuple(Caution(code=code, message=message) for code, message in notices)
 
 

@@ -5,5 +5,6 @@ Nothing here solves a lattice or fits a model. For a run in this process, `answe
 `jobs/tasks/exhibits.py` the exhibits.
 
 - `report.py` with `templates/` and `charts/` is the HTML report, `spreadsheet.py` the CSV, and `terminal.py` the table.
-- `wording.py` has measures and figures in words, `trade.py` has terms, and `describing.py` has models.
+- `wording.py` has measures and figures in words, `trade.py` has terms, `describing.py` has models, and
+  `origins.py` has the files that they were read from.
 """

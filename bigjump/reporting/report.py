@@ -14,6 +14,7 @@ from bigjump.reporting.charts import fit as fit_charts
 from bigjump.reporting.charts import results as charts
 from bigjump.reporting.charts import years as year_charts
 from bigjump.reporting.charts.frame import data_url
+from bigjump.reporting.origins import origins_of
 from bigjump.reporting.templating import STYLE_SHEET, templates_of
 from bigjump.requests.abridging import abridged, is_abridged
 from bigjump.schema.exhibits import Exhibits, FitPlots
@@ -106,6 +107,7 @@ def render_report(job: Mapping[str, Any], exhibits: Exhibits | None) -> str:
         request=request,
         model=model,
         results=results,
+        origins=origins_of(request),
         terms=trade.terms_of(model),
         allocations=[(each, charts.allocation(each) if n < _MAX_CHARTS else None) for n, each in enumerate(allocated)],
         fit=fit,

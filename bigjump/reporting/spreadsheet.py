@@ -4,6 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
+from bigjump.reporting.origins import origins_of
 from bigjump.reporting.trade import terms_of
 from bigjump.reporting.wording import measure_name, return_period
 from bigjump.schema.result import Allotment, Result
@@ -69,6 +70,8 @@ def results_csv(job: Mapping[str, Any]) -> str:
     request = job["request"]
     kind = request["model"]["kind"]
     columns = [*_COLUMNS[:3], *_FIRST_FIGURES.get(kind, ()), *_COLUMNS[3:]]
+    origins = origins_of(request)
+    columns = [*columns, "read_from"] if origins else columns
     rows = [",".join(columns)]
     shared = {
         "confidence": request["confidence"],
@@ -76,6 +79,7 @@ def results_csv(job: Mapping[str, Any]) -> str:
         "job_id": job.get("id"),
         "label": request.get("label"),
         "terms": terms_of(request["model"]),
+        "read_from": ". ".join(origins),
     }
     for index, measure in enumerate(request["measures"]):
         result = Result.model_validate(job["results"][index]) if job["results"] else None

@@ -10,6 +10,7 @@ from rich.text import Text
 
 from bigjump.reporting import wording
 from bigjump.reporting.describing import fitted_laws, simulated_years
+from bigjump.reporting.origins import origins_of
 from bigjump.reporting.trade import terms_of
 from bigjump.reporting.wording import figures, measure_name
 from bigjump.schema.fit import Fit
@@ -75,6 +76,8 @@ def show(job: Mapping[str, Any]) -> None:
     screen = _Screen(request["confidence"])
     if request.get("label"):
         screen.console.print(screen.safe(request["label"]), style="bold")
+    for origin in origins_of(request):
+        screen.console.print(screen.safe(f"Read from {origin}"))
     if terms := terms_of(request["model"]):
         screen.console.print(f"Terms: {terms}")
     fit = Fit.model_validate(job["fit"]) if job.get("fit") else None

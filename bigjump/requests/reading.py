@@ -22,7 +22,7 @@ from bigjump.schema.measures import MEASURES
 from bigjump.schema.models.annual import Aggregate
 from bigjump.schema.models.kinds import MODELS
 from bigjump.schema.models.surplus import Returns
-from bigjump.tables.source import Source
+from bigjump.tables.source import Origin, Source
 
 MAX_BYTES = 32 * 2**20
 TOO_LARGE = f"A request may be at most {MAX_BYTES >> 20} MiB."
@@ -37,6 +37,7 @@ _UNTAGGED: dict[str | int, type[Part]] = {
     "net_of": Layer,
     "aggregate": Aggregate,
     "source": Source,
+    "origins": Origin,
     "returns": Returns,
 }
 _BOUNDS = {

@@ -6,12 +6,47 @@ from pydantic import Field
 
 from bigjump.core.fields import TRUE_OR_FALSE, Part
 
+MAX_NOTE = 10_000
+"""The most characters in one of the notes on a file."""
+MAX_ORIGINS = 5000
+
 _Text = Annotated[str, Field(max_length=1000)]
+_Note = Annotated[str, Field(max_length=MAX_NOTE)]
+_Where = Annotated[dict[_Text, _Text | float], Field(max_length=10)]
 DateOrder = Literal["dmy", "mdy", "ymd"]
 
 
+class ColumnReference(Part):
+    """Stands in a request for a list that is a column of a file."""
+
+    column: str
+    """The column's name, in any letter case."""
+    plus: str | None = None
+    """A second column, which is added to it."""
+    file: str | None = None
+    """The name of its file, if several are sent."""
+    sheet: str | None = None
+    decimal: Literal[".", ","] | None = None
+    date_order: DateOrder | None = None
+    where: _Where | None = None
+    """Keep only the rows that have these values, for this column's model alone."""
+
+
+class Origin(Part):
+    """The place that some of a model's lists were read from."""
+
+    line: _Text | None = None
+    """The name of the portfolio's line that they belong to."""
+    file: _Text | None = None
+    sheet: _Text | None = None
+    columns: Annotated[dict[_Text, Annotated[tuple[_Text, ...], Field(max_length=2)]], Field(max_length=10)]
+    """For each field, its column, or the two that were added."""
+    where: Annotated[dict[_Text, _Text | float], Field(max_length=20)] | None = None
+    """The values by which the request picked its rows."""
+
+
 class Source(Part):
-    """The file that a request's lists come from. Give a setting only where the file leaves a doubt."""
+    """The files that a request's lists come from. Give a setting only where a file leaves a doubt."""
 
     sheet: _Text | None = None
     """The workbook's sheet."""
@@ -27,15 +62,23 @@ class Source(Part):
     """The character between the cells of a text file."""
     encoding: _Text | None = None
     """That of a text file, such as cp1250."""
-    where: Annotated[dict[_Text, _Text | float], Field(max_length=10)] | None = None
+    where: _Where | None = None
     """Keep only the rows that have these values in these columns."""
+    repeats: Literal["sum", "last"] | None = None
+    """For rows that share a claim number: `sum` if they are payments, or `last` if they are snapshots."""
+    id_column: _Text | None = None
+    """The column of claim numbers or event ids, if its name does not show it."""
     file: _Text | None = None
-    """Filled in: the file's name."""
-    chosen: Annotated[str, Field(max_length=10_000)] | None = None
-    """Filled in: the columns that the service chose."""
-    skipped: Annotated[str, Field(max_length=10_000)] | None = None
+    """Filled in: the file's name, if there is just one."""
+    origins: Annotated[tuple[Origin, ...], Field(max_length=MAX_ORIGINS)] | None = None
+    """Filled in: the file, the sheet and the columns of each of the model's lists."""
+    chosen: _Note | None = None
+    """Filled in: the columns that the service chose, and the rows that it joined."""
+    skipped: _Note | None = None
     """Filled in: the rows that were left out, and why."""
+    warnings: Annotated[dict[_Text, _Note], Field(max_length=20)] | None = None
+    """Filled in: by its code, each doubt about the reading that could make the answer wrong."""
 
     def cautions(self) -> dict[str, str]:
-        found = {"columns_chosen": self.chosen, "rows_skipped": self.skipped}
+        found = {"columns_chosen": self.chosen, "rows_skipped": self.skipped} | (self.warnings or {})
         return {code: message for code, message in found.items() if message}

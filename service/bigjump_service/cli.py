@@ -3,7 +3,7 @@
 import gc
 import os
 import sys
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any, Literal, NoReturn
@@ -133,8 +133,14 @@ def check(
 
 
 def _answer(
-    read: Callable[[], "Request"], inputs: list[str], as_json: bool, url: str | None, report: Path | None
+    read: Callable[[], "Request"],
+    inputs: list[str],
+    as_json: bool,
+    url: str | None,
+    report: Path | None,
+    footnote: Callable[[Iterable[str]], str | None] = lambda _: None,
 ) -> None:
+    """`footnote` makes a last line from the errors or the warnings that are shown."""
     from bigjump import InvalidRequestError
     from bigjump_service.commands.client import ServiceError
     from bigjump_service.commands.run import run
@@ -142,9 +148,10 @@ def _answer(
     if report and report.resolve() in [Path(each).resolve() for each in inputs]:
         _fail("--report would overwrite the request or its data. Give it another file.", 2)
     try:
-        run(read(), as_json, url, report)
+        run(read(), as_json, url, report, footnote)
     except InvalidRequestError as error:
-        _fail(f"the request is not valid.\n{error}", 2)
+        lines = ["the request is not valid.", str(error), footnote(fault.detail for fault in error.errors)]
+        _fail("\n".join(filter(None, lines)), 2)
     except ServiceError as error:
         _fail(str(error))
     except OSError as error:
@@ -156,7 +163,9 @@ def _answer(
 @app.command()
 def run(
     file: Annotated[str, typer.Argument(metavar="REQUEST", help="A request in JSON, or - for standard input.")],
-    data: Annotated[str | None, typer.Option("--file", metavar="FILE", help="The file whose columns it names.")] = None,
+    data: Annotated[
+        list[str] | None, typer.Option("--file", metavar="FILE", help="A file whose columns it names. May be repeated.")
+    ] = None,
     as_json: AsJson = False,
     url: Url = None,
     report: Report = None,
@@ -165,38 +174,72 @@ def run(
     with _importing():
         from bigjump_service.commands.run import read_request
 
-    _answer(lambda: read_request(file, data), [file, data or file], as_json, url, report)
+    _answer(lambda: read_request(file, data or []), [file, *(data or [])], as_json, url, report)
+
+
+def _flag(panel: str, help: str, metavar: str | None = None) -> Any:
+    """A flag of `fit`, under a heading of its help."""
+    return typer.Option(help=help, metavar=metavar, rich_help_panel=panel, show_default=False)
+
+
+_CLAIMS, _EVENTS, _YEARS, _FILE = "A list of claims", "An event loss table", "A year loss table", "Reading the file"
 
 
 @app.command()
 def fit(
+    context: typer.Context,
     file: Annotated[
-        str, typer.Argument(metavar="FILE", help="Claims or an event loss table, or - for standard input.")
+        str, typer.Argument(metavar="FILE", help="Claims, an event or a year loss table; or - for standard input.")
     ],
-    amounts: Annotated[str | None, typer.Option(metavar="COLUMN", help="The claims' amounts.")] = None,
-    dates: Annotated[str | None, typer.Option(metavar="COLUMN", help="Their dates or years.")] = None,
-    years: Annotated[float | None, typer.Option(metavar="N", help="In place of dates, the period's length.")] = None,
-    reported_above: Annotated[float | None, typer.Option(help="Smaller claims were not recorded.")] = None,
-    sheet: Annotated[str | None, typer.Option(help="The workbook's sheet.")] = None,
-    decimal: Annotated[str | None, typer.Option(metavar=". or ,", help="The decimal mark, if in doubt.")] = None,
-    date_order: Annotated[str | None, typer.Option(help="dmy, mdy or ymd, if in doubt.")] = None,
-    separator: Annotated[str | None, typer.Option(help="The character between cells, if in doubt.")] = None,
-    fill_down: Annotated[bool, typer.Option("--fill-down", help="A blank date is that of the row above.")] = False,
+    kind: Annotated[str | None, typer.Option(help="fitted (claims), events or year_table, if in doubt.")] = None,
+    years: Annotated[
+        float | None, typer.Option(metavar="N", help="The years that were simulated, or that undated claims cover.")
+    ] = None,
+    amounts: Annotated[str | None, _flag(_CLAIMS, "The claims' amounts.", "COLUMN")] = None,
+    plus: Annotated[str | None, _flag(_CLAIMS, "Is added to --amounts, or to --standard-deviation.", "COLUMN")] = None,
+    dates: Annotated[str | None, _flag(_CLAIMS, "Their dates or years.", "COLUMN")] = None,
+    censored: Annotated[str | None, _flag(_CLAIMS, "Yes where an amount is only a lower bound.", "COLUMN")] = None,
+    repeats: Annotated[str | None, _flag(_CLAIMS, "A claim's rows are payments, or snapshots.", "sum|last")] = None,
+    period: Annotated[tuple[int, int] | None, _flag(_CLAIMS, "The calendar years to use.", "FIRST LAST")] = None,
+    reported_above: Annotated[float | None, _flag(_CLAIMS, "Smaller claims were not recorded.")] = None,
+    severity_family: Annotated[str | None, _flag(_CLAIMS, "spliced, or a family such as lognormal.")] = None,
+    tail_threshold: Annotated[float | None, _flag(_CLAIMS, "Where the spliced family's tail starts.")] = None,
+    frequency_family: Annotated[str | None, _flag(_CLAIMS, "auto, poisson or negative_binomial.")] = None,
+    rate: Annotated[str | None, _flag(_EVENTS, "Each event's expected number in a year.", "COLUMN")] = None,
+    mean: Annotated[str | None, _flag(_EVENTS, "Its mean loss.", "COLUMN")] = None,
+    standard_deviation: Annotated[str | None, _flag(_EVENTS, "The spread of its loss.", "COLUMN")] = None,
+    exposure: Annotated[str | None, _flag(_EVENTS, "Its greatest loss.", "COLUMN")] = None,
+    year: Annotated[str | None, _flag(_YEARS, "Each event's simulated year.", "COLUMN")] = None,
+    loss: Annotated[str | None, _flag(_YEARS, "Its loss.", "COLUMN")] = None,
+    sample: Annotated[str | None, _flag(_YEARS, "Its sample, if each year has several.", "COLUMN")] = None,
+    samples: Annotated[int | None, _flag(_YEARS, "How many samples each year has.", "N")] = None,
+    sheet: Annotated[str | None, _flag(_FILE, "The workbook's sheet.")] = None,
+    where: Annotated[list[str] | None, _flag(_FILE, "Keep only such rows. May be repeated.", "COLUMN=VALUE")] = None,
+    id_column: Annotated[str | None, _flag(_FILE, "The claim numbers or event ids, if in doubt.", "COLUMN")] = None,
+    decimal: Annotated[str | None, _flag(_FILE, "The decimal mark, if in doubt.", ". or ,")] = None,
+    date_order: Annotated[str | None, _flag(_FILE, "dmy, mdy or ymd, if in doubt.")] = None,
+    separator: Annotated[str | None, _flag(_FILE, "The character between cells, if in doubt.")] = None,
+    encoding: Annotated[str | None, _flag(_FILE, "That of a text file, such as cp1250, if in doubt.")] = None,
+    fill_down: Annotated[
+        bool, typer.Option("--fill-down", help="A blank date is that of the row above.", rich_help_panel=_FILE)
+    ] = False,
+    skip_unreadable: Annotated[
+        bool, typer.Option("--skip-unreadable", help="An unreadable cell counts as blank.", rich_help_panel=_FILE)
+    ] = False,
     seed: Annotated[int | None, typer.Option(help="The same seed gives the same numbers.")] = None,
+    relative_error: Annotated[float | None, typer.Option(help="That of the arithmetic.", show_default="0.01")] = None,
+    max_cpu_seconds: Annotated[float | None, typer.Option(help="For each measure.", show_default="60")] = None,
     as_json: AsJson = False,
     url: Url = None,
     report: Report = None,
 ) -> None:
-    """From a file of claims to a capital figure, with the uncertainty that the data leaves."""
+    """From a file to a capital figure, with the uncertainty that the data leaves."""
     with _importing():
-        from bigjump_service.commands.run import request_of_file
+        from bigjump_service.commands.flags import advice_as_flags, request_of_flags
+        from bigjump_service.commands.run import request_of_files
 
-    model: dict[str, Any] = {name: {"column": each} for name, each in (("amounts", amounts), ("dates", dates)) if each}
-    model |= {name: each for name, each in (("years", years), ("reported_above", reported_above)) if each is not None}
-    source = {"sheet": sheet, "decimal": decimal, "date_order": date_order, "separator": separator}
-    source["fill_down"] = "true" if fill_down else None
-    request = {"model": model and model | {"kind": "fitted"}, "source": source, "seed": seed}
-    _answer(lambda: request_of_file(request, file), [file], as_json, url, report)
+    flags = context.params
+    _answer(lambda: request_of_files(request_of_flags(flags), [file]), [file], as_json, url, report, advice_as_flags)
 
 
 def main() -> None:

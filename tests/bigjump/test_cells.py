@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from bigjump.requests.files import with_file
+from bigjump.requests.files.filling import with_file
 from bigjump.tables.labels import BLANK
 from tests.files import read, refusal, sheet_of, workbook
 

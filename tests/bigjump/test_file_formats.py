@@ -8,7 +8,7 @@ import numpy as np
 import openpyxl
 import pytest
 
-from bigjump.requests.files import with_file
+from bigjump.requests.files.filling import with_file
 from tests.files import read, refusal
 from tests.seeds import seeds
 from tests.truth.claims import claims_file

@@ -2,7 +2,7 @@
 
 import pytest
 
-from bigjump.requests.files import with_file
+from bigjump.requests.files.filling import with_file
 from tests.files import read, refusal, workbook
 
 
@@ -58,7 +58,7 @@ def test_a_claims_number_is_not_its_amount_and_years_may_be_short_or_split():
         ("Year,Currency,Loss\n2019,USD,10.5\n2020,JPY,1000\n", "different values of 'Currency'"),
         ("Id,Rate,Loss,Std. error\n1,0.1,50,7\n2,0.3,20,4\n", "'Std. error' its spread"),
         ("Year,Paid,Ultimate\n2019,10.5,12\n2020,7,9.5\n", "Any of 'Paid', 'Ultimate'"),
-        ("Year,Sum insured,Cost\n2019,900.5,TBC\n2020,700,2.9k\n", "No column seems to hold the claims' amounts"),
+        ("Year,Sum insured,Cost\n2019,900.5,TBC\n2020,700,2.9k\n", "It is not clear that 'Cost' holds"),
         ("Date,Loss\nspring,10.5\nsummer,7\n", "'spring' is not a date"),
     ],
 )

@@ -115,3 +115,18 @@ def test_a_year_loss_table_is_shown_by_its_parameter_interval(page):
     page.get_by_role("link", name="Open the report").press("Enter")
     expect(page.get_by_role("heading", name="The year's largest event (OEP)")).to_be_visible()
     assert fits(page)
+
+
+def test_a_file_in_doubt_is_settled_on_the_page(page):
+    rows = "".join(f"{7 * n + 1},{n},{basis},{100 + n * n}\n" for n in range(140) for basis in ("Gross", "Net"))
+    table = {"name": "years.csv", "mimeType": "text/csv", "buffer": f"Sim,EventId,Basis,Loss\n{rows}".encode()}
+    page.locator("#file").set_input_files(table)
+    expect(page.locator("#rows")).to_contain_text("Give that number as 'years'")
+    expect(page.locator("#rows")).to_contain_text("Choose one by 'where'")
+    expect(page.get_by_label("The table is")).to_have_value("year_table")
+    page.get_by_label("Years covered").fill("1000")
+    page.get_by_label("Keep only rows").select_option("Basis")
+    page.get_by_label("has the value").fill("Net")
+    assert fits(page)
+    page.get_by_role("button", name="Use these columns").click()
+    expect(page.get_by_role("status")).to_contain_text("1,000 simulated years: succeeded")

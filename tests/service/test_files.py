@@ -1,13 +1,19 @@
 """A file of claims, through the service and the command."""
 
 import csv
+import html
 import io
 import json
 import subprocess
 
 import pytest
+import typer
 
 import bigjump
+from bigjump.tables.meaning.choosing import MODEL_TABLES
+from bigjump.tables.source import Source
+from bigjump_service.cli import app
+from bigjump_service.commands.flags import advice_as_flags
 from tests.seeds import SEED
 from tests.stack import BIGJUMP, EXAMPLE, ROOT
 from tests.truth.cases import numbers
@@ -72,6 +78,62 @@ def test_a_preview_and_faulty_forms(client):
     assert "cut off" in client.post("/v1/jobs", content=cut, headers=as_form).json()["detail"]
     assert client.post("/v1/jobs", content=json.dumps(EXAMPLE), headers=as_form).status_code == 202
     assert upload(client, bytes((64 << 20) + 1), route="/v1/previews").status_code == 413
+
+
+def test_every_result_says_where_it_came_from(client, job):
+    origin = "file '<b>.xlsx': amounts from 'Amount', dates from 'Date of loss'"
+    assert html.unescape(client.get(f"/v1/jobs/{job['id']}/report").text).count(origin) == 1
+    rows = csv.DictReader(io.StringIO(client.get(f"/v1/jobs/{job['id']}/results.csv").text))
+    assert [row["read_from"] for row in rows] == [origin] * 2
+
+
+TWO_FILES = {"wind.csv": "Event,Rate,Loss\n1,0.1,50\n2,0.2,20\n", "=hail.csv": "Rate,Loss\n0.5,8\n0.1,30\n"}
+TWO_LINES = {
+    "model": {
+        "kind": "portfolio",
+        "lines": [{"name": name, "kind": "events", "mean": {"column": "Loss", "file": name}} for name in TWO_FILES],
+    },
+    "measures": [{"kind": "mean"}],
+}
+
+
+def test_several_files_by_form_and_by_flag(client, tmp_path):
+    parts = [("file", (name, text.encode())) for name, text in TWO_FILES.items()]
+    job = client.finished(client.post("/v1/jobs", files=parts, data={"request": json.dumps(TWO_LINES)}).json()["id"])
+    assert job["results"][0]["estimate"] == pytest.approx(5 + 4 + 4 + 3)
+    assert [sheet["file"] for sheet in client.post("/v1/previews", files=parts).json()["sheets"]] == list(TWO_FILES)
+    assert "at most 50 files" in client.post("/v1/jobs", files=parts * 26).json()["detail"]
+    for name, text in TWO_FILES.items():
+        (tmp_path / name).write_text(text)
+    command = [BIGJUMP, "run", "-", *(f"--file={tmp_path / name}" for name in TWO_FILES)]
+    shown = subprocess.check_output(command, input=json.dumps(TWO_LINES), text=True)
+    assert "Read from file '=hail.csv', for line '=hail.csv': rate from 'Rate', mean from 'Loss'" in shown
+
+
+def test_a_refusal_has_every_doubt_and_the_command_can_settle_them(client, tmp_path):
+    rows = (f"C{n // 2};{2015 + n // 10};{'EUR' if n < 50 else 'USD'};{n * n + 1};{n * n + 9}\n" for n in range(60))
+    (table := tmp_path / "claims.csv").write_text("Claim;Year;Currency;Paid;Incurred\n" + "".join(rows))
+    problem = upload(client, table.read_bytes()).json()
+    assert [each["pointer"] for each in problem["errors"]] == ["/model/amounts", "/file"]
+    assert all(each["detail"] in problem["detail"] for each in problem["errors"])
+    refused = subprocess.run([BIGJUMP, "fit", table], capture_output=True, text=True, check=False)
+    assert "As flags of bigjump fit: --amounts, --where COLUMN=VALUE." in refused.stderr
+    flags = "--amounts Paid --plus Incurred --where Currency=EUR --repeats last --period 2015 2018 --json"
+    command = [BIGJUMP, "fit", table, *flags.split(), "--severity-family", "gamma"]
+    answer = json.loads(subprocess.check_output(command))
+    assert answer["request"]["model"]["amounts"] == [2 * n * n + 10 for n in range(1, 50, 2)]
+    assert (answer["fit"]["claims"], answer["fit"]["severity"]["family"]) == (20, "gamma")
+
+
+def test_each_setting_that_advice_may_name_has_a_flag_and_a_control(client):
+    filled_in = {"file", "origins", "chosen", "skipped", "warnings"}
+    fields = {*Source.model_fields, "kind", "plus", "years", "period", "severity_family", "tail_threshold"} - filled_in
+    fields |= {field for kind in MODEL_TABLES.values() for field in kind.lists}
+    flags = {name for each in typer.main.get_command(app).commands["fit"].params for name in each.opts}
+    page = client.get("/").text
+    for field in fields:
+        flag = f"--{field.replace('_', '-')}"
+        assert flag in flags and flag in advice_as_flags([f"Set '{field}'."]) and f"<code>{field}</code>" in page
 
 
 def test_the_command_takes_a_file(service, tmp_path):

@@ -9,6 +9,7 @@ from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
 import bigjump
 from bigjump.reporting.templating import STYLE_SHEET, templates_of
+from bigjump.schema.models.fitted import SEVERITY_FAMILIES
 from bigjump_service import front_page
 from bigjump_service.api import health, jobs, pages, previews
 from bigjump_service.api.access import Gate
@@ -82,7 +83,7 @@ def create_app(settings: Settings) -> FastAPI:
 
     @app.get("/", include_in_schema=False)
     async def show_front_page() -> HTMLResponse:
-        return HTMLResponse(front_template.render(examples=examples()))
+        return HTMLResponse(front_template.render(examples=examples(), severity_families=SEVERITY_FAMILIES))
 
     add_error_handlers(app)
     app.add_middleware(Gate, settings=settings)

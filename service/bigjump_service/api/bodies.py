@@ -1,4 +1,4 @@
-"""A request's body: JSON, or a form with a file and perhaps a request."""
+"""A request's body: JSON, or a form with files and perhaps a request."""
 
 import asyncio
 import io
@@ -16,7 +16,8 @@ from starlette.requests import ClientDisconnect
 
 import bigjump
 from bigjump.core.hints import unknown
-from bigjump.requests.files import with_file
+from bigjump.requests.files.filling import with_files
+from bigjump.requests.files.uploads import MAX_FILES, TOO_MANY_FILES, File
 from bigjump.requests.reading import MAX_BYTES, TOO_LARGE, invalid, parse, read_json, validate
 from bigjump.tables.grid import FILE_TOO_LARGE, MAX_FILE_BYTES
 
@@ -24,12 +25,13 @@ _T = TypeVar("_T")
 _PARTS = ("request", "file")
 _READERS = ThreadPoolExecutor(1, "files")  # one file at a time, since a large one takes a gigabyte
 
+_FILE = f"CSV or its kin, Parquet, XLSX, XLS or ODS, perhaps compressed. Up to {MAX_FILES} such parts may be sent."
 FORM = {
     "schema": {
         "type": "object",
         "required": ["file"],
         "properties": {
-            "file": {"type": "string", "format": "binary", "description": "CSV or its kin, gzip, XLSX, XLS or ODS."},
+            "file": {"type": "string", "format": "binary", "description": _FILE},
             "request": {"type": "string", "description": 'As JSON. A list in it may be {"column": "Loss"}.'},
         },
     }
@@ -39,8 +41,7 @@ FORM = {
 @dataclass(frozen=True)
 class Form:
     request: Any
-    file: bytes | None
-    file_name: str | None
+    files: list[File]
 
 
 async def _body(request: Request, most: int, refusal: str) -> bytes:
@@ -59,8 +60,12 @@ async def _body(request: Request, most: int, refusal: str) -> bytes:
 
 
 class _Parts:
+    """Collects the parts of a form as the parser comes to them."""
+
     def __init__(self) -> None:
-        self.found, self.file_name, self.is_whole = dict[str, io.BytesIO](), "", False
+        self.request: io.BytesIO | None = None
+        self.files = list[tuple[str, io.BytesIO]]()
+        self.is_whole = False
         self._headers, self._data = b"", io.BytesIO()
 
     def on_header(self, data: bytes, start: int, end: int) -> None:
@@ -70,13 +75,20 @@ class _Parts:
         header, self._headers = self._headers, b""
         if header.lower().startswith(b"content-disposition"):
             options = parse_options_header(header[len(b"content-disposition") :])[1]
-            name = options.get(b"name", b"").decode(errors="replace")
-            if name not in _PARTS or name in self.found:
-                raise invalid(f"Send the part '{name}' once." if name in self.found else unknown("part", name, _PARTS))
-            self._data = self.found[name] = io.BytesIO()
-            self.file_name = (
-                options.get(b"filename", b"").decode(errors="replace") if name == "file" else self.file_name
-            )
+            self._start_part(*(options.get(key, b"").decode(errors="replace") for key in (b"name", b"filename")))
+
+    def _start_part(self, name: str, file_name: str) -> None:
+        if name not in _PARTS:
+            raise invalid(unknown("part", name, _PARTS))
+        if name == "request" and self.request is not None:
+            raise invalid("Send the part 'request' once.")
+        if name == "file" and len(self.files) == MAX_FILES:
+            raise invalid(TOO_MANY_FILES, "/file")
+        self._data = io.BytesIO()
+        if name == "request":
+            self.request = self._data
+        else:
+            self.files.append((file_name, self._data))
 
     def on_part_data(self, data: bytes, start: int, end: int) -> None:
         self._data.write(data[start:end])
@@ -87,7 +99,7 @@ class _Parts:
 
 def _form(body: bytes, boundary: bytes) -> Form:
     if not boundary or b"--" + boundary not in body[:1000]:  # JSON may have any content type
-        return Form(read_json(body), None, None)
+        return Form(read_json(body), [])
     parts = _Parts()
     callbacks: Any = {name: getattr(parts, name) for name in ("on_header_end", "on_part_data", "on_end")}
     try:
@@ -98,12 +110,13 @@ def _form(body: bytes, boundary: bytes) -> Form:
         parts.is_whole = False
     if not parts.is_whole:
         raise invalid("The form is cut off or malformed. Send multipart/form-data, as curl -F does.")
-    request, file = (parts.found[name].getvalue() if name in parts.found else None for name in _PARTS)
-    if file and len(file) > MAX_FILE_BYTES:
+    files = [File(data.getvalue(), name or None) for name, data in parts.files]
+    if sum(len(file.content) for file in files) > MAX_FILE_BYTES:
         raise HTTPException(413, FILE_TOO_LARGE)
-    if file and not parts.file_name and len(file) < 200 and b"\n" not in file:
+    if any(not name and 0 < len(content) < 200 and b"\n" not in content for content, name in files):
         raise invalid("The part 'file' holds only a name. With curl, write -F file=@claims.csv.", "/file")
-    return Form(read_json(request) if request else {}, file, parts.file_name or None)
+    request = parts.request and parts.request.getvalue()
+    return Form(read_json(request) if request else {}, files)
 
 
 async def from_form(request: Request, read: Callable[[Form], _T]) -> _T:
@@ -113,7 +126,7 @@ async def from_form(request: Request, read: Callable[[Form], _T]) -> _T:
 
 
 def _request_of(form: Form) -> bigjump.Request:
-    return validate(form.request) if form.file is None else with_file(form.request, form.file, form.file_name)
+    return with_files(form.request, form.files) if form.files else validate(form.request)
 
 
 async def read_request(request: Request) -> bigjump.Request:

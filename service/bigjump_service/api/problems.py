@@ -51,7 +51,7 @@ def documented(**descriptions: str) -> dict[int | str, dict[str, Any]]:
 
 
 def _invalid(errors: Sequence[FieldError]) -> Response:
-    return problem(422, str(InvalidRequestError(errors[:1])), errors=errors)
+    return problem(422, str(InvalidRequestError(errors)), errors=errors)
 
 
 def _allowed_methods(request: Request) -> str:

@@ -2,6 +2,7 @@
 
 import json
 import sys
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -12,7 +13,8 @@ import bigjump
 from bigjump.jobs.tasks.exhibits import exhibits_of
 from bigjump.reporting.answers import document_of
 from bigjump.reporting.terminal import show
-from bigjump.requests.files import with_file
+from bigjump.requests.files.filling import with_files
+from bigjump.requests.files.uploads import File
 from bigjump.requests.reading import MAX_BYTES, read_json, validate
 from bigjump.tables.grid import MAX_FILE_BYTES
 from bigjump_service.commands.client import ServiceError, run_remotely
@@ -25,18 +27,34 @@ def _read(file: str, most: int) -> bytes:
         return stream.read(most + 1)
 
 
-def request_of_file(request: Any, file: str) -> bigjump.Request:
-    return with_file(
-        request, _read(file, MAX_FILE_BYTES), None if file == "-" else Path(file).name.encode(errors="replace").decode()
-    )
+def request_of_files(request: Any, paths: Sequence[str]) -> bigjump.Request:
+    """No more is read than the files may hold together, and a byte to show that they are over that."""
+    files, room = [], MAX_FILE_BYTES
+    for path in paths:
+        name = None if path == "-" else Path(path).name.encode(errors="replace").decode()
+        files.append(File(_read(path, max(room, 0)), name))
+        room -= len(files[-1].content)
+    return with_files(request, files)
 
 
-def read_request(file: str, data: str | None) -> bigjump.Request:
+def read_request(file: str, data: Sequence[str]) -> bigjump.Request:
     request = read_json(_read(file, MAX_BYTES))
-    return validate(request) if data is None else request_of_file(request, data)
+    return request_of_files(request, data) if data else validate(request)
 
 
-def run(request: bigjump.Request, as_json: bool, url: str | None, report: Path | None) -> None:
+def _warnings_of(job: Mapping[str, Any]) -> Iterator[str]:
+    for part in filter(None, [job.get("fit"), *job["results"]]):
+        yield from (warning["message"] for warning in part["warnings"] if warning["code"] != "columns_chosen")
+
+
+def run(
+    request: bigjump.Request,
+    as_json: bool,
+    url: str | None,
+    report: Path | None,
+    footnote: Callable[[Iterable[str]], str | None],
+) -> None:
+    """`footnote` makes a line to follow the table, from the warnings."""
     if report:
         report.touch()  # find out now, not after the work, if it cannot be written
     with Progress(console=Console(stderr=True), transient=True, disable=not sys.stderr.isatty()) as bar:
@@ -54,6 +72,8 @@ def run(request: bigjump.Request, as_json: bool, url: str | None, report: Path |
         print(json.dumps({name: job[name] for name in shown}, indent=2))
     else:
         show(job)
+        if note := footnote(_warnings_of(job)):
+            print(note)
     if report:
         from bigjump.reporting.report import render_report  # Jinja and the charts serve nothing else
 
