@@ -1,164 +1,202 @@
-"""A column of dates or years in any of the usual spellings."""
+"""A column of dates or years: the order of day, month and year, the century, and the dates that stand for none."""
 
 import re
-import unicodedata
 from collections.abc import Iterable, Sequence
-from datetime import date, timedelta
+from datetime import date
+
+import numpy as np
 
 from bigjump.core.hints import quoted
-from bigjump.tables.grid import Cell, TableError
-from bigjump.tables.numbers import is_blank
-
-When = int | str | None
-"""A year, or a date as 2024-03-31, or a blank."""
-
-FIRST_YEAR, LAST_YEAR = 1000, 2400
-_ORDERS = ("dmy", "mdy", "ymd")
-_TIME = re.compile(
-    r"(?:[ T:]\d\d?:\d\d(?::\d\d(?:[.,]\d+)?)?(?: ?[AaPp][Mm])?|(?<=\d) \d\d\.\d\d\.\d\d(?:\.\d+)?(?: [AP]M)?)"
-    r"(?: ?(?:Z|UTC|GMT|[+-]\d\d(?::?\d\d)?))?"
+from bigjump.tables.blanks import is_missing, is_placeholder
+from bigjump.tables.date_spellings import (
+    FIRST_YEAR,
+    LAST_YEAR,
+    ORDERS,
+    Convention,
+    When,
+    is_date,
+    read_date,
+    without_time,
 )
-_ISO_DATE = re.compile(r"([0-9]{4})-([0-9]{2})-([0-9]{2})")
-_TOKENS = re.compile(r"[0-9]+|[^\W\d_]+")
-_MONTHS = (
-    "january januar janvier enero gennaio januari janeiro janner",
-    "february februar fevrier febrero febbraio februari fevereiro",
-    "march marz mrz mars marzo maart mrt marts marco",
-    "april avril abril aprile",
-    "may mai mayo maggio mei maj maio",
-    "june juni juin junio giugno junho",
-    "july juli juillet julio luglio julho",
-    "august aout agosto augustus augusti",
-    "september septembre septiembre settembre setembro",
-    "october oktober octobre octubre ottobre outubro",
-    "november novembre noviembre novembro",
-    "december dezember decembre diciembre dicembre desember dezembro",
-)
-_MONTH_OF = {
-    name[:length]: month
-    for month, names in enumerate(_MONTHS, 1)
-    for name in names.split()
-    for length in range(3, len(name) + 1)
-    if name[:length] != "jui"
+from bigjump.tables.grid import EXCEL_DAY_ZERO, Cell, TableError, shown
+from bigjump.tables.parsed import Parsed, among
+
+__all__ = ["FIRST_YEAR", "LAST_YEAR", "When", "is_date", "parse_dates", "read_dates", "year_of"]
+
+_Reading = dict[Cell, When]
+"""What each distinct cell is in one order of day, month and year."""
+
+_MANY_CELLS, _FIRST_CELLS = 200_000, 1000
+"""With so many distinct cells, the first are tried alone, so that a column of something else is refused at once."""
+_LONGEST_RUN = 90
+"""Two-digit years that would cover more years than this are more likely to run into the future."""
+
+_NUMBERS_FOR_NO_DATE = re.compile(r"9{4,8}|-(1|9+)|99991231|29991231|0*10101|19000100|19000000|2958465")
+_ZERO = re.compile(r"0+([.,]0+)?")
+_DEFAULT_DATES = {
+    *("1753-01-01", "1800-01-01", "1899-12-30", "1899-12-31", "1900-01-01", 1900, "1901-01-01", "1904-01-01"),
+    *("1960-01-01", "1969-12-31", "1970-01-01", "2099-01-01", "2099-12-31", 2099, "2100-01-01", "2199-12-31"),
 }
-_FILLERS = re.compile(
-    r"st|nd|rd|th|er|of|de|[qhm]|[fauc]y|[年月日]|(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)(day)?"
-)
-
-
-def _whole_year(digits: str, pivot: int) -> int:
-    year = int(digits)
-    return year + (1900 if year > pivot else 2000) if len(digits) <= 2 else year
-
-
-def _as_date(year: int, month: int, day: int) -> When:
-    try:
-        return date(year, month, day).isoformat() if FIRST_YEAR <= year <= LAST_YEAR else None
-    except (ValueError, OverflowError):
-        return None
-
-
-def _of_number(number: float, pivot: int) -> When:
-    """A year; Excel's count of days; 202403 or 20240331; or the seconds since 1970."""
-    whole = int(number) if 0 <= number < 5e9 else -1
-    if 3000 <= number < 100_000:
-        return (date(1899, 12, 30) + timedelta(whole)).isoformat()
-    if whole > 1e8:
-        return (date(1970, 1, 1) + timedelta(seconds=whole)).isoformat()
-    if whole != number:  # a year and a part of it
-        return whole if FIRST_YEAR <= whole <= LAST_YEAR else None
-    if whole > 1e7:
-        return _as_date(whole // 10_000, whole // 100 % 100, whole % 100)
-    year = whole // 100 if whole > 1e5 and 1 <= whole % 100 <= 12 else _whole_year(str(whole), pivot)
-    return year if FIRST_YEAR <= year <= LAST_YEAR else None
-
-
-def _of_text(text: str, order: str, pivot: int) -> When:
-    """None if it is no date in that order. A month's name or a year in full overrides the order."""
-    if iso := _ISO_DATE.fullmatch(text):  # by far the most common spelling, so it is spared the search below
-        return _as_date(*map(int, iso.groups()))
-    if re.fullmatch(r"[0-9]{1,10}([.,]0*)?|[0-9]{4,5}[.,][0-9]+", text):
-        return _of_number(float(text.replace(",", ".")), pivot)
-    if season := re.fullmatch(
-        r"(?:[FAUC]Y ?)?((?:19|20)?[0-9]{2})(?: ?[-/] ?((?:19|20)?[0-9]{2}))?", text
-    ):  # FY15 or 2015/16
-        first, second = season.groups()
-        if second is None or (len(first) == 4 and (int(second) - int(first)) % 100 == 1):
-            return _of_number(int(first), pivot)
-    plain = "".join(each for each in unicodedata.normalize("NFKD", text.lower()) if not unicodedata.combining(each))
-    tokens = [token for token in _TOKENS.findall(plain) if not _FILLERS.fullmatch(token)]
-    months = [_MONTH_OF.get(token) for token in tokens if token.isalpha()]
-    numbers = [token for token in tokens if token.isascii() and token.isdigit()]
-    if not all(months) or len(months) > 1 or not numbers or len(tokens) not in (2, 3) or max(map(len, numbers)) > 4:
-        return None
-    is_year_first = len(numbers[0]) == 4 or (order == "ymd" and len(numbers[-1]) < 4)
-    year = _whole_year(numbers.pop(0 if is_year_first else -1), pivot)
-    if len(tokens) == 2:  # a month or a quarter
-        is_sure = months or (str(year) in tokens and int(numbers[0]) <= 12 and not re.fullmatch(r"\d+[.,]\d+", text))
-        return year if is_sure and FIRST_YEAR <= year <= LAST_YEAR else None
-    month, day = (months[0] or 0, numbers[0]) if months else numbers[:: 1 if is_year_first or order == "mdy" else -1]
-    return _as_date(year, int(month), int(day))
-
-
-def _read(cell: Cell, order: str, pivot: int) -> When:
-    return _of_text(cell, order, pivot) if isinstance(cell, str) else _of_number(cell, pivot)
+"""Real dates that programs also write for no date: the day 0 of Excel, SAS or Unix, and the ends of time."""
+_ISOLATION_YEARS = 10
+"""Such a date is a placeholder if it lies more than this many years outside the column's other dates."""
 
 
 def year_of(when: int | str) -> int:
     return when if isinstance(when, int) else int(when[:4])
 
 
-def _span(found: Iterable[When]) -> int:
-    years = {year_of(each) for each in found if each}
+def _span(dates: Iterable[When]) -> int:
+    years = {year_of(each) for each in dates if each}
     return max(years, default=0) - min(years, default=0)
 
 
-def is_date(cell: Cell) -> bool:
-    """Written as one, and not as a bare number."""
-    if not isinstance(cell, str) or len(cell) > 60 or not re.search(r"\d\D+\d|\d.*[^\W\d]|[^\W\d].*\d", cell):
-        return False
-    text = _TIME.sub("", cell)
-    return not re.fullmatch(r"[0-9]+[.,][0-9]*", text) and any(_of_text(text, order, 50) for order in _ORDERS)
+def _in_order(cells: list[Cell], order: str, day_zero: date) -> _Reading:
+    """Two-digit years are of the last hundred years, unless they make a shorter run if all are in the 2000s."""
+
+    def with_pivot(pivot: int) -> _Reading:
+        convention = Convention(order, pivot, day_zero)
+        return {cell: read_date(cell, convention) for cell in cells}
+
+    recent = with_pivot((date.today().year + 1) % 100)
+    if _span(recent.values()) <= _LONGEST_RUN:
+        return recent
+    return min(recent, with_pivot(99), key=lambda reading: _span(reading.values()))
 
 
-def _in_order(cells: list[Cell], order: str) -> list[When]:
-    """Two-digit years are of the last hundred years, unless they make a shorter run as they stand."""
-    recent = [_read(cell, order, (date.today().year + 1) % 100) for cell in cells]
-    return min(recent, [_read(cell, order, 99) for cell in cells], key=_span) if _span(recent) > 90 else recent
+class _Orders:
+    """A column's distinct cells, read in each order that may be the right one."""
+
+    def __init__(self, cells: list[Cell], given: str | None, day_zero: date) -> None:
+        self._given = given
+        # Among dates in a given order, one that needs its day and month swapped is a doubt, and no slip to be skipped.
+        orders = ORDERS if given is None else ("ymd",) if given == "ymd" else ("dmy", "mdy")
+        self._readings = {order: _in_order(cells, order, day_zero) for order in orders}
+        self.unreadable = {cell for cell in cells if not any(each[cell] for each in self._readings.values())}
+        self._cells = [cell for cell in cells if cell not in self.unreadable]
+
+    def _misfits(self, order: str) -> list[Cell]:
+        return [cell for cell in self._cells if not self._readings[order][cell]]
+
+    def _years_spanned(self, order: str) -> int:
+        return _span(self._readings[order].values())
+
+    def _misfit_in(self, order: str) -> "_DoubtError":
+        cell = self._misfits(order)[0]
+        if self._given:
+            return _DoubtError(cell, f"is not a date in the order {order}. Correct it, or change 'date_order'.")
+        return _DoubtError(cell, "is not a date in the order of the others. Correct it, or leave it blank.")
+
+    def _possible(self) -> list[str]:
+        """The orders that read every cell. A day that is read as a year spreads the dates over thirty years."""
+        misfits = {order: len(self._misfits(order)) for order in ([self._given] if self._given else ORDERS)}
+        possible = [order for order, count in misfits.items() if not count]
+        if not possible:
+            raise self._misfit_in(min(misfits, key=misfits.__getitem__))
+        if self._given or "ymd" not in possible:
+            return possible
+        if possible == ["ymd"]:
+            # One slip, such as 31/02/20, must not turn every day into a year.
+            rival = min(("dmy", "mdy"), key=misfits.__getitem__)
+            if misfits[rival] <= len(self._cells) / 10 and self._years_spanned(rival) < self._years_spanned("ymd"):
+                raise self._misfit_in(rival)
+            return possible
+        names_months = any(re.search(r"[^\W\d]{3}", str(cell)) for cell in self._cells)
+        if names_months or self._years_spanned("ymd") > self._years_spanned(possible[0]):
+            possible.remove("ymd")
+        return possible
+
+    def settled(self) -> _Reading:
+        """Each cell's date. Where only the days and months are in doubt, the years alone are given."""
+        first, *others = (self._readings[order] for order in self._possible())
+        differing = [(cell, other[cell]) for other in others for cell in self._cells if other[cell] != first[cell]]
+        for cell, other in differing:
+            one = first[cell]
+            if one and other and year_of(one) != year_of(other):
+                raise _DoubtError(
+                    cell, f"is ambiguous: it could be {one} or {other}. Set 'date_order' to dmy, mdy or ymd."
+                )
+        if not differing:
+            return {cell: first[cell] for cell in self._cells}
+        return {cell: year_of(when) for cell in self._cells if (when := first[cell])}
+
+    def isolated_defaults(self, dates: _Reading) -> set[Cell]:
+        """The cells such as 1900-01-01 that lie far from all the others, and so would stretch the period."""
+        defaults = {cell for each in self._readings.values() for cell, when in each.items() if when in _DEFAULT_DATES}
+        years = {cell: year_of(when) for cell, when in dates.items() if when}
+        others = [cell for cell in years if cell not in defaults]
+        if not defaults or not others:
+            return set()
+        first, last = min(map(years.__getitem__, others)), max(map(years.__getitem__, others))
+        margin = _ISOLATION_YEARS
+        # Among years, or the first days of years, 1900 is like any other, so only its distance tells against it.
+        as_written = self._readings[self._possible()[0]]
+        if all(isinstance(as_written[cell], int) or str(as_written[cell]).endswith("-01-01") for cell in others):
+            margin = max(margin, last - first)
+        return {cell for cell in defaults if not first - margin <= years[cell] <= last + margin}
 
 
-def _settled(cells: list[Cell], date_order: str | None) -> list[When]:
-    """Where only the days and months are in doubt, the years alone are given."""
-    readings = {order: _in_order(cells, order) for order in ([date_order] if date_order else _ORDERS)}
-    whole = {order: found for order, found in readings.items() if all(found)}
-    if not whole:
-        best = max(readings.values(), key=lambda found: sum(map(bool, found)))
-        index = best.index(None)
-        cause = "in the order of the others" if any(found[index] for found in readings.values()) else "or a year"
-        raise TableError(f"{quoted(cells[index])} is not a date {cause}. Correct it, or leave it blank.", index)
-    # A day that is read as a year spreads the dates over thirty years.
-    if len(whole) > 1 and "ymd" in whole:
-        names_months = any(re.search(r"[^\W\d]{3}", str(cell)) for cell in cells)
-        if names_months or _span(whole["ymd"]) > _span(next(iter(whole.values()))):
-            del whole["ymd"]
-    first, *others = whole.values()
-    for other in others:
-        for index, (one, two) in enumerate(zip(first, other, strict=True)):
-            if one and two and year_of(one) != year_of(two):
-                detail = f"{quoted(cells[index])} is ambiguous: it could be {one} or {two}."
-                raise TableError(f"{detail} Set 'date_order' to dmy, mdy or ymd.", index)
-    return first if all(other == first for other in others) else [each and year_of(each) for each in first]
+class _DoubtError(Exception):
+    """A cell that leaves the order of the column's dates in doubt."""
+
+    def __init__(self, cell: Cell, fault: str) -> None:
+        super().__init__(f"{quoted(cell)} {fault}")
+        self.cell = cell
 
 
-def read_dates(cells: Sequence[Cell], date_order: str | None = None) -> list[When]:
-    distinct = list(dict.fromkeys(cells))
-    plain = {cell: _TIME.sub("", cell) if isinstance(cell, str) else cell for cell in distinct}
-    written = [cell for cell in dict.fromkeys(plain.values()) if cell == cell and not is_blank(cell)]
+def _written_placeholders(cells: list[Cell]) -> set[Cell]:
+    """The cells that stand for no date by their spelling. A 0 is the year 2000 among years of two digits."""
+    texts = {cell: shown(cell) for cell in cells}
+    zeros = {cell for cell, text in texts.items() if _ZERO.fullmatch(text)}
+    if zeros and any(len(text) <= 2 and text.isdigit() for cell, text in texts.items() if cell not in zeros):
+        zeros = set()
+    return zeros | {
+        cell for cell, text in texts.items() if is_placeholder(text) or _NUMBERS_FOR_NO_DATE.fullmatch(text)
+    }
+
+
+def parse_dates(
+    cells: Sequence[Cell],
+    date_order: str | None = None,
+    day_zero: date = EXCEL_DAY_ZERO,
+    *,
+    allow_placeholders: bool = True,
+) -> Parsed:
+    """Each value is a `When`. `day_zero` is the date from which a number counts days."""
+    timeless = {cell: without_time(cell) for cell in dict.fromkeys(cells)}
+    days = list(map(timeless.__getitem__, cells))
+    written = [day for day in dict.fromkeys(timeless.values()) if day == day and not is_missing(day)]
+    placeholders = _written_placeholders(written) if allow_placeholders else set()
+    written = [day for day in written if day not in placeholders]
+
+    if len(written) > _MANY_CELLS:
+        unreadable = _Orders(written[:_FIRST_CELLS], date_order, day_zero).unreadable
+        if len(unreadable) > _FIRST_CELLS / 2:
+            index = int(among(days, unreadable).argmax())
+            refusal = TableError(f"{quoted(cells[index])} is not a date or a year, nor are most cells after it.", index)
+            nothing = np.zeros(len(cells), dtype=bool)
+            return Parsed(np.full(len(cells), None), nothing, nothing, (refusal,))
+
+    orders = _Orders(written, date_order, day_zero)
+    dates: _Reading = {}
+    doubts = []
     try:
-        if len(written) > 200_000:
-            _settled(written[:1000], date_order)  # so that a column of something else is refused at once
-        found = dict(zip(written, _settled(written, date_order), strict=True)) if written else {}
-    except TableError as error:
-        cell = next(cell for cell in distinct if plain[cell] == written[error.index or 0])
-        raise TableError(str(error), list(cells).index(cell)) from None
-    return list(map(found.get, map(plain.__getitem__, cells)))
+        dates = orders.settled()
+    except _DoubtError as doubt:
+        doubts.append(TableError(str(doubt), days.index(doubt.cell)))
+    for day in orders.isolated_defaults(dates) if allow_placeholders else ():
+        placeholders.add(day)
+        del dates[day]
+    values = np.fromiter(map(dates.get, days), object, len(days))
+    return Parsed(values, among(days, placeholders), among(days, orders.unreadable), tuple(doubts))
+
+
+def read_dates(cells: Sequence[Cell], date_order: str | None = None, *, allow_placeholders: bool = True) -> list[When]:
+    """The cells' dates, or a TableError for the first fault. A blank is None."""
+    parsed = parse_dates(cells, date_order, allow_placeholders=allow_placeholders)
+    if parsed.unreadable.any():
+        index = int(parsed.unreadable.argmax())
+        raise TableError(f"{quoted(cells[index])} is not a date or a year. Correct it, or leave it blank.", index)
+    if parsed.doubts:
+        raise parsed.doubts[0]
+    return list(parsed.values.tolist())

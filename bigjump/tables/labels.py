@@ -8,8 +8,8 @@ from typing import NamedTuple
 import numpy as np
 
 from bigjump.core.arrays import Ints
+from bigjump.tables.blanks import is_blank
 from bigjump.tables.grid import Cell
-from bigjump.tables.numbers import is_blank
 
 BLANK = 0
 """The code of every blank cell."""

@@ -1,4 +1,9 @@
-"""A column of numbers in any of the usual spellings. Cells are judged by their shape, with every digit made a 9."""
+"""A column of numbers in any of the usual spellings.
+
+A text is judged by its *shape*, in which every digit is a 9: the shape of "€ 1.250,00" is "€ 9.999,99". A million cells
+have only a few shapes, so each shape is examined once. The *mark* is the decimal mark, a point or a comma. It is
+settled for the whole column, since one cell such as 1,234 may not show it.
+"""
 
 import re
 import unicodedata
@@ -8,143 +13,208 @@ from typing import NamedTuple
 
 import numpy as np
 
-from bigjump.core.arrays import Floats
+from bigjump.core.arrays import Flags, Floats
 from bigjump.core.hints import quoted
+from bigjump.tables.blanks import is_blank as is_blank
+from bigjump.tables.blanks import is_missing, is_placeholder
+from bigjump.tables.currencies import is_currency
 from bigjump.tables.grid import Cell, TableError
+from bigjump.tables.parsed import Parsed, among
 
-BLANKS = {"", "na", "n/a", "n.a.", "#n/a", "#nv", "nan", "null", "none", "nil", "-", "--", "–", "—", ".", "?", "\\n"}
-_NINES = str.maketrans("012345678", "9" * 9)
-_PARTS = re.compile(r"([^9]*?)((?:(?<![^\W\d])[.,])?9(?:[9.,'\u2019 ]*9)?(?:[eE][+-]?9+)?)([^9]*)")
-_CODES = re.compile(
-    "aed|ars|aud|bgn|brl|cad|chf|clp|cny|cop|czk|dem|dkk|dm|egp|eur|euros?|frf|ft|s?fr|gbp|hkd|huf|idr|ils|inr|isk|jpy|"
-    "kč|kes|kr|krw|lei|mxn|myr|ngn|nok|nzd|pen|php|pln|r[mps]?|rmb|ron|rub|sar|sek|sgd|thb|tl|try|twd|uah|usd|vnd|zar|"
-    "zł|円|元"
+_MARKS = ".,"
+_OTHER_MARK = {".": ",", ",": "."}
+_GROUPERS = " '\u2019"
+"""What may set off thousands, besides the mark that is not the decimal one."""
+_LONGEST_NUMBER = 60
+
+_TO_NINES = str.maketrans("012345678", "9" * 9)
+_EXPONENT = r"(?:[eE][+-]?9+)?"
+# A number may start with its mark, as .5 does, but the point in kr.5 belongs to the currency.
+_PARTS = re.compile(
+    rf"(?P<before>[^9]*?)(?P<digits>(?:(?<![^\W\d])[.,])?9(?:[9.,{_GROUPERS}]*9)?{_EXPONENT})(?P<after>[^9]*)"
 )
-_BODIES = {
-    mark: re.compile(rf"(9*|9{{1,3}}([{other} '\u2019])(9{{2,3}}\2)*999)(\{mark}9+)?([eE][+-]?9+)?")
-    for mark, other in (".,", ",.")
+# Groups of two digits are India's lakhs and crores.
+_DIGITS_WITH_MARK = {
+    mark: re.compile(rf"(9*|9{{1,3}}([{other}{_GROUPERS}])(9{{2,3}}\2)*999)(\{mark}9+)?{_EXPONENT}")
+    for mark, other in _OTHER_MARK.items()
 }
-_CLEANERS = {mark: str.maketrans(mark, ".", other + " '\u2019") for mark, other in (".,", ",.")}
+_NO_CENTS = re.compile(r"^[.,](-+|–|$)")
+"""The ending of 1.234,- and its like, whose dash is no minus sign."""
+_AS_PYTHON_WRITES_IT = re.compile(rf"-?9*\.?9+{_EXPONENT}")
+_TO_PYTHON = {mark: str.maketrans(mark, ".", other + _GROUPERS) for mark, other in _OTHER_MARK.items()}
 
 
-class _Shape(NamedTuple):
+class _Spelling(NamedTuple):
+    """How to read the texts of one shape."""
+
     digits: slice
     factor: float
+    """For a minus sign, brackets or a percent sign."""
     currency: str
     marks: str
-    """The decimal marks under which it is a number."""
+    """The decimal marks under which such a text is a number."""
     has_mark: bool
 
 
-def is_currency(text: str) -> bool:
-    """A sign such as € or US$, or a code. Not a word such as Mio, which changes the number."""
-    signs = [letter for letter in text if unicodedata.category(letter) == "Sc"]
-    return bool(_CODES.fullmatch(text.lower().rstrip("."))) or (
-        len(signs) == 1 and text.endswith(signs[0]) and len(text) <= 4
-    )
-
-
 @lru_cache(maxsize=4096)
-def _shape_of(shape: str) -> _Shape | None:
-    if len(shape) > 60 or not (parts := _PARTS.fullmatch(shape)):
+def _spelling_of(shape: str) -> _Spelling | None:
+    """None if a text of this shape is no number."""
+    parts = _PARTS.fullmatch(shape) if len(shape) <= _LONGEST_NUMBER else None
+    if not parts:
         return None
-    before, body, after = parts.groups()
-    around = (before + re.sub(r"^[.,](-+|–|$)", "", after)).replace("−", "-").replace("–", "-")
-    currency = re.sub(r"[-+()%\s='\"]", "", around)
-    minuses = around.count("-") + around.count("(")
-    marks = "".join(mark for mark, pattern in _BODIES.items() if pattern.fullmatch(body))
-    if not marks or (currency and not is_currency(currency)) or minuses > 1 or around.count("(") != around.count(")"):
+    digits = parts["digits"]
+    marks = "".join(mark for mark, pattern in _DIGITS_WITH_MARK.items() if pattern.fullmatch(digits))
+    signs = (parts["before"] + _NO_CENTS.sub("", parts["after"])).replace("−", "-").replace("–", "-")
+    currency = re.sub(r"[-+()%\s='\"]", "", signs)
+    minuses = signs.count("-") + signs.count("(")
+    if not marks or (currency and not is_currency(currency)) or minuses > 1 or signs.count("(") != signs.count(")"):
         return None
-    factor = (-1 if minuses else 1) * (0.01 if "%" in around else 1)
-    return _Shape(slice(*parts.span(2)), factor, currency.lower().rstrip("."), marks, "." in body or "," in body)
+    factor = -1.0 if minuses else 1.0
+    if "%" in signs:
+        factor *= 0.01
+    has_mark = any(mark in digits for mark in _MARKS)
+    return _Spelling(slice(*parts.span("digits")), factor, currency.lower().rstrip("."), marks, has_mark)
 
 
-def _plainly(texts: Sequence[str]) -> str:
-    """All in one text, which is much quicker to work on."""
+def _joined(texts: Sequence[str]) -> str:
+    """The texts as one, which is much quicker to work on. Wide digits and special spaces become the plain ones."""
     joined = "\0".join(texts)
     return joined if joined.isascii() else unicodedata.normalize("NFKC", joined)
 
 
-def is_blank(cell: Cell) -> bool:
-    """An accountant's dash counts too, with or without a currency."""
-    return isinstance(cell, str) and (cell.lower() in BLANKS or ("-" in cell and is_currency(cell.strip(" -"))))
+def shapes_of(cells: Sequence[Cell]) -> list[str]:
+    """Each cell's shape. That of a float is "9"."""
+    texts = [cell if isinstance(cell, str) else "9" for cell in cells]
+    return _joined(texts).translate(_TO_NINES).split("\0") if texts else []
 
 
 def is_number(cell: Cell) -> bool:
-    return not isinstance(cell, str) or _shape_of(_plainly([cell]).translate(_NINES)) is not None
+    return not isinstance(cell, str) or _spelling_of(_joined([cell]).translate(_TO_NINES)) is not None
+
+
+def are_numbers(cells: Sequence[Cell]) -> Flags:
+    shapes = shapes_of(cells)
+    return among(shapes, set(filter(_spelling_of, set(shapes))))
 
 
 def marks_allowed(cells: Sequence[Cell]) -> set[str]:
-    """The decimal marks under which all those that are numbers can be read."""
-    shapes = _plainly([cell for cell in cells if isinstance(cell, str)]).translate(_NINES).split("\0")
-    return set(".,").intersection(*(found.marks for found in map(_shape_of, set(shapes)) if found))
+    """The decimal marks under which all the cells that are numbers can be read."""
+    spellings = filter(None, map(_spelling_of, set(shapes_of(cells))))
+    return set(_MARKS).intersection(*(spelling.marks for spelling in spellings))
 
 
-def _likelier_mark(joined: str, shapes: dict[str, _Shape], hint: str | None) -> str | None:
-    """For a column in which every mark has three digits after it."""
-    marks = {mark for shape in shapes for mark in ".," if mark in shape[shapes[shape].digits]}
-    if len(marks) != 1:
-        return None
-    [mark] = marks
-    if re.search(r"(?<![0-9])0[.,][0-9]{3}", joined):
-        return mark
-    # What drops the decimals of a whole number drops a last 0 too.
-    if not all(each.has_mark for each in shapes.values()) and re.search(r"[.,][0-9]{2}0", joined):
-        return ".,".replace(mark, "")
-    return "." if mark == "," and {each.currency for each in shapes.values()} & {"$", "£"} else hint
+class _Texts:
+    """A column's cells, to be read as numbers by their shapes. A cell that is already a float is given as ""."""
 
+    def __init__(self, texts: list[str]) -> None:
+        self._joined = _joined(texts)
+        self._texts = texts if all(map(str.isascii, texts)) else self._joined.split("\0")
+        self._shapes = self._joined.translate(_TO_NINES).split("\0")
+        spellings = {shape: _spelling_of(shape) for shape in dict.fromkeys(self._shapes)}
+        self._spellings = {shape: spelling for shape, spelling in spellings.items() if spelling}
+        """For the shapes of numbers, in order of appearance."""
+        self._other_shapes = {shape for shape in spellings if shape not in self._spellings and not is_missing(shape)}
 
-def _mark_of(
-    texts: list[str], order: list[str], shapes: dict[str, _Shape], decimal: str | None, hint: str | None
-) -> str:
-    counts = {mark: sum(mark in shape.marks for shape in shapes.values()) for mark in ".,"}
-    if not decimal and min(counts.values()) == len(shapes):
-        if not (marked := [order.index(shape) for shape, found in shapes.items() if found.has_mark]):
+    def _at_first(self, shape: str, fault: str) -> TableError:
+        index = self._shapes.index(shape)
+        return TableError(f"{quoted(self._texts[index])} {fault}", index)
+
+    def not_numbers(self) -> Flags:
+        """The cells that are neither numbers nor missing."""
+        return among(self._shapes, self._other_shapes)
+
+    def check_currency(self) -> None:
+        shape_in: dict[str, str] = {}
+        for shape, spelling in self._spellings.items():
+            if spelling.currency:
+                shape_in.setdefault(spelling.currency, shape)
+        if len(shape_in) > 1:
+            first, second, *_ = shape_in.values()
+            other = quoted(self._texts[self._shapes.index(first)])
+            raise self._at_first(second, f"and {other} are in different currencies. Put them all in one.")
+
+    def _likelier_mark(self, hint: str | None) -> str | None:
+        """The decimal mark of a column in which every point or comma has three digits after it, if anything tells."""
+        written = {mark for shape, each in self._spellings.items() for mark in _MARKS if mark in shape[each.digits]}
+        if len(written) != 1:
+            return None
+        [mark] = written
+        if re.search(r"(?<![0-9])0[.,][0-9]{3}", self._joined):  # nobody writes 0 thousands
+            return mark
+        # A program that drops the decimals of a whole number also drops a last 0, so 75 beside 1,230 shows thousands.
+        has_whole_numbers = not all(each.has_mark for each in self._spellings.values())
+        if has_whole_numbers and re.search(r"[.,][0-9]{2}0", self._joined):
+            return _OTHER_MARK[mark]
+        if mark == "," and any(each.currency in ("$", "£") for each in self._spellings.values()):
             return "."
-        if not (decimal := _likelier_mark("\0".join(texts), shapes, hint)):
-            cause = "its mark could set off decimals or thousands"
-            raise TableError(
-                f'{quoted(texts[min(marked)])} is ambiguous: {cause}. Set \'decimal\' to "." or ",".', min(marked)
+        return hint
+
+    def decimal_mark(self, given: str | None, hint: str | None) -> str:
+        fitting = {mark: sum(mark in each.marks for each in self._spellings.values()) for mark in _MARKS}
+        if not given and min(fitting.values()) == len(self._spellings):
+            marked = [shape for shape, each in self._spellings.items() if each.has_mark]
+            likelier = self._likelier_mark(hint) if marked else "."
+            if not likelier:
+                cause = "its mark could set off decimals or thousands"
+                raise self._at_first(marked[0], f"""is ambiguous: {cause}. Set 'decimal' to "." or ",".""")
+            return likelier
+        mark = given or max(fitting, key=fitting.__getitem__)
+        for shape, spelling in self._spellings.items():
+            if mark not in spelling.marks:
+                whose = "the one given" if given else "as in the column's other cells"
+                raise self._at_first(shape, f"is no number if the decimal mark is '{mark}', {whose}.")
+        return mark
+
+    def values(self, mark: str) -> Floats:
+        """NaN for a text that is no number."""
+        pairs = zip(self._texts, map(self._spellings.get, self._shapes), strict=True)
+        if mark == "." and all(map(_AS_PYTHON_WRITES_IT.fullmatch, self._spellings)):  # usual, and much quicker
+            numbers = (float(text) if spelling else np.nan for text, spelling in pairs)
+        else:
+            to_python = _TO_PYTHON[mark]
+            numbers = (
+                float(text[spelling.digits].translate(to_python)) * spelling.factor if spelling else np.nan
+                for text, spelling in pairs
             )
-    mark = decimal or max(counts, key=counts.__getitem__)
-    if misfits := [order.index(shape) for shape, found in shapes.items() if mark not in found.marks]:
-        whose = "the one given" if decimal else "as in the column's other cells"
-        raise TableError(
-            f"{quoted(texts[min(misfits)])} is no number if the decimal mark is '{mark}', {whose}.", min(misfits)
-        )
-    return mark
+        return np.fromiter(numbers, np.float64, len(self._texts))
 
 
-def _from_texts(texts: list[str], decimal: str | None, hint: str | None, strict: bool) -> Floats:
-    joined = _plainly(texts)
-    texts, order = joined.split("\0"), joined.translate(_NINES).split("\0")
-    found = {shape: _shape_of(shape) for shape in dict.fromkeys(order)}
-    shapes = {shape: each for shape, each in found.items() if each}
-    if strict and (bad := next((shape for shape in found if shape not in shapes and not is_blank(shape)), None)):
-        raise TableError(
-            f"{quoted(texts[order.index(bad)])} is not a number. Correct it, or leave it blank.", order.index(bad)
-        )
-    currencies = list({each.currency: shape for shape, each in shapes.items() if each.currency}.items())
-    if strict and len(currencies) > 1:
-        index = order.index(currencies[1][1])
-        other = quoted(texts[order.index(currencies[0][1])])
-        raise TableError(f"{quoted(texts[index])} and {other} are in different currencies. Put them all in one.", index)
-    mark = _mark_of(texts, order, shapes, decimal, hint)
-    if mark == "." and not "".join(found).strip("9.").replace("9", "").replace(".", "") and len(shapes) == len(found):
-        return np.fromiter(map(float, texts), np.float64, len(texts))
-    cleaner, pairs = _CLEANERS[mark], zip(texts, map(found.__getitem__, order), strict=True)
-    return np.array([float(text[its.digits].translate(cleaner)) * its.factor if its else np.nan for text, its in pairs])
+def parse_numbers(
+    cells: Sequence[Cell], decimal: str | None = None, hint: str | None = None, *, any_currency: bool = False
+) -> Parsed:
+    """A blank's value is NaN. `decimal` is the mark that the caller gave, and `hint` that of the rest of the file."""
+    placeholders, unreadable = np.zeros((2, len(cells)), dtype=bool)
+    if str not in set(map(type, cells)):
+        return Parsed(np.array(cells, dtype=np.float64), placeholders, unreadable)
+    texts = _Texts([cell if isinstance(cell, str) else "" for cell in cells])
+    for index in np.flatnonzero(texts.not_numbers()).tolist():
+        faults = placeholders if is_placeholder(cells[index]) else unreadable
+        faults[index] = True
+    values = np.array([np.nan if isinstance(cell, str) else cell for cell in cells], dtype=np.float64)
+    doubts = []
+    try:
+        if not any_currency:
+            texts.check_currency()
+    except TableError as doubt:
+        doubts.append(doubt.with_traceback(None))
+    try:
+        values = np.where(np.isnan(values), texts.values(texts.decimal_mark(decimal, hint)), values)
+    except TableError as doubt:
+        doubts.append(doubt.with_traceback(None))
+    return Parsed(values, placeholders, unreadable, tuple(doubts))
 
 
 def read_numbers(
     cells: Sequence[Cell], decimal: str | None = None, hint: str | None = None, *, strict: bool = True
 ) -> Floats:
-    """A blank is NaN, and so is any other text unless `strict`. `hint` is the decimal mark of the rest of the file."""
-    is_text = np.fromiter((type(cell) is str for cell in cells), bool, len(cells))
-    values, every = np.empty(len(cells)), np.asarray(cells, dtype=object)
-    values[~is_text] = every[~is_text]
-    try:
-        values[is_text] = _from_texts(every[is_text].tolist(), decimal, hint, strict) if is_text.any() else ()
-    except TableError as error:
-        raise TableError(str(error), int(np.flatnonzero(is_text)[error.index or 0])) from None
-    return values
+    """The cells' values, or a TableError for the first fault. A blank is NaN.
+
+    Unless `strict`, any other text is NaN too, and currencies may differ.
+    """
+    parsed = parse_numbers(cells, decimal, hint, any_currency=not strict)
+    if strict and parsed.unreadable.any():
+        index = int(parsed.unreadable.argmax())
+        raise TableError(f"{quoted(cells[index])} is not a number. Correct it, or leave it blank.", index)
+    if parsed.doubts:
+        raise parsed.doubts[0]
+    return parsed.values

@@ -1,99 +1,91 @@
-"""From a file's bytes to its sheets. It is known by its content, and not by its name."""
+"""From a file's bytes to the grids of its sheets. A file is known by its content, and not by its name."""
 
-import gzip
-import io
-import json
-import signal
-import subprocess
-import sys
-import threading
-import zipfile
-import zlib
-from collections.abc import Iterable, Iterator
-from contextlib import suppress
-from itertools import chain, groupby
-from pathlib import Path
+from datetime import date
+from itertools import chain
+from typing import Any
+
+import numpy as np
 
 from bigjump.tables import grid
-from bigjump.tables.grid import Grid, TableError
+from bigjump.tables.archives import ZIP_SIGNATURE, unpacked
+from bigjump.tables.grid import Cells, Grid, TableError
+from bigjump.tables.names import distinct_names
+from bigjump.tables.readers.process import ReaderOutput, running
 from bigjump.tables.source import Source
-from bigjump.tables.text import NOT_A_TABLE, read_text
-from bigjump.tables.workbook_reader import TOO_LARGE
+from bigjump.tables.text import read_text
 
-_GZIP, _ZIP, _OLD_EXCEL = b"\x1f\x8b", b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
-_WORKBOOK_SECONDS = 60
-_UNPACKS_TOO_LARGE = "Unpacked, the file is over {} MiB. Keep only the sheets and columns that are needed."
+_XLS_SIGNATURE = b"\xd0\xcf\x11\xe0"
+_PARQUET_SIGNATURES = (b"PAR1", b"PARE")
+"""The second is that of an encrypted file."""
 
-
-def _unpacked(stream: gzip.GzipFile | zipfile.ZipExtFile) -> bytes:
-    if len(raw := stream.read(grid.MAX_TEXT_BYTES + 1)) > grid.MAX_TEXT_BYTES:
-        raise TableError(_UNPACKS_TOO_LARGE.format(grid.MAX_TEXT_BYTES >> 20))
-    return raw
-
-
-def _unwrapped(raw: bytes) -> bytes:
-    """The one file in a gzip or a zip archive. A workbook, which is a zip of several, is left as it is."""
-    try:
-        if raw.startswith(_GZIP):
-            raw = _unpacked(gzip.GzipFile(fileobj=io.BytesIO(raw)))
-        if raw.startswith(_ZIP):
-            archive = zipfile.ZipFile(io.BytesIO(raw))
-            members = [
-                each for each in archive.infolist() if not (each.is_dir() or each.filename.startswith("__MACOSX"))
-            ]
-            if sum(each.file_size for each in members) > grid.MAX_UNPACKED_BYTES:
-                raise TableError(_UNPACKS_TOO_LARGE.format(grid.MAX_UNPACKED_BYTES >> 20))
-            if len(members) == 1 and members[0].compress_type in (zipfile.ZIP_STORED, zipfile.ZIP_DEFLATED):
-                return _unpacked(archive.open(members[0]))  # type: ignore[arg-type]
-    except (OSError, EOFError, RuntimeError, NotImplementedError, UnicodeError, zlib.error, zipfile.BadZipFile):
-        raise TableError("The file is compressed, but is damaged, cut short or has a password.") from None
-    return raw
-
-
-def _sheets(lines: Iterable[bytes]) -> Iterator[Grid]:
-    name, cells = "", 0
-    for is_name, parts in groupby(map(json.loads, lines), lambda part: isinstance(part, str)):
-        if is_name:
-            *_, name = parts
-            continue
-        sheet = Grid(name, grid.by_column(chain.from_iterable(parts), strip=False))
-        if (cells := cells + sheet.cells.size) > grid.MAX_CELLS:
-            raise TableError(grid.TOO_MANY_CELLS)
-        yield sheet
-
-
-def _limited(lines: io.BufferedReader) -> Iterator[bytes]:
-    """A workbook can repeat one long text in every cell."""
-    left = 2 * grid.MAX_TEXT_BYTES
-    while (line := lines.readline(left)).endswith(b"\n"):
-        left -= len(line)
-        yield line
-    if len(line) == left:
-        raise TableError(_UNPACKS_TOO_LARGE.format(grid.MAX_TEXT_BYTES >> 19))
+_WORKBOOK_TOO_LARGE = f"The workbook is too large, or has a stray cell far from its table. {grid.TOO_MANY_CELLS}"
+_PARQUET_TOO_LARGE = "Unpacked, the Parquet file is too large to read. Keep only the columns that are needed."
+_PARQUET_UNREADABLE = "The Parquet file is damaged, cut short or encrypted. Write it again, with no encryption."
 
 
 def _read_workbook(raw: bytes) -> list[Grid]:
-    command = [sys.executable, "-P", str(Path(__file__).with_name("workbook_reader.py"))]
-    with subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, stderr=subprocess.DEVNULL) as reader:
-        assert reader.stdin and isinstance(reader.stdout, io.BufferedReader)
-        timer = threading.Timer(_WORKBOOK_SECONDS, reader.kill)
-        timer.start()
-        try:
-            with suppress(BrokenPipeError), reader.stdin:
-                reader.stdin.write(raw)
-            sheets, code = list(_sheets(_limited(reader.stdout))), reader.wait()
-        finally:
-            timer.cancel()
-            reader.kill()
-    if code in (TOO_LARGE, -signal.SIGABRT, -signal.SIGKILL):
-        raise TableError(f"The workbook is too large, or has a stray cell far from its table. {grid.TOO_MANY_CELLS}")
-    if code:
-        raise TableError(NOT_A_TABLE)
-    return sheets
+    titles: list[str] = []
+    sheets: list[Cells] = []
+    cell_count = 0
+    with running(
+        "workbook.py", raw, grid.UNSAVED_FORMULA, too_large=_WORKBOOK_TOO_LARGE, unreadable=grid.NOT_A_TABLE
+    ) as output:
+        named_day = output.message()["day_zero"]
+        day_zero = date.fromisoformat(named_day) if named_day else grid.EXCEL_DAY_ZERO
+        for title in iter(output.message, None):
+            cells = grid.by_column(chain.from_iterable(iter(output.message, None)), strip=False)
+            cell_count += cells.size
+            if cell_count > grid.MAX_CELLS:
+                raise TableError(grid.TOO_MANY_CELLS)
+            titles.append(title)
+            sheets.append(cells)
+    return [Grid(title, cells, day_zero=day_zero) for title, cells in zip(distinct_names(titles), sheets, strict=True)]
+
+
+def _distinct_cells(message: dict[str, Any], output: ReaderOutput) -> Cells:
+    """The distinct cells of a Parquet column. NaN is a blank, and an infinity is text, as in a CSV file."""
+    numbers = np.frombuffer(output.raw(8 * message["numbers"]), np.float64)
+    cells = numbers.astype(object)
+    cells[np.isnan(numbers)] = ""
+    cells[np.isposinf(numbers)] = "inf"
+    cells[np.isneginf(numbers)] = "-inf"
+    return np.concatenate([np.array(message["texts"], dtype=object), cells])
+
+
+def _read_parquet(raw: bytes) -> Grid:
+    """The columns' names become the first row, so that rows have the numbers that they would have in a CSV file."""
+    with running("parquet.py", raw, too_large=_PARQUET_TOO_LARGE, unreadable=_PARQUET_UNREADABLE) as output:
+        size = output.message()
+        grid.check_size(size["rows"], size["columns"])
+        if size["bytes"] > grid.MAX_UNPACKED_BYTES:
+            raise grid.too_large_unpacked(grid.MAX_UNPACKED_BYTES)
+        cells = np.empty((size["columns"], 1 + size["rows"]), dtype=object)
+        unread: list[str] = []
+        width = text_length = 0
+        for column in iter(output.message, None):
+            if "texts" not in column:
+                unread.append(column["name"])
+                continue
+            distinct = _distinct_cells(column, output)
+            indexes = np.frombuffer(output.raw(4 * size["rows"]), np.int32)
+            lengths = np.fromiter(map(len, column["texts"]), np.int64)
+            text_length += int(lengths[indexes[indexes < len(lengths)]].sum())
+            if text_length > grid.MAX_TEXT_BYTES:
+                raise grid.too_large_unpacked(grid.MAX_TEXT_BYTES)
+            cells[width, 0] = column["name"].replace("\0", "").strip()
+            cells[width, 1:] = distinct[indexes]
+            width += 1
+    if unread and not width:
+        raise TableError("The Parquet file's columns all hold lists, records or bytes. Write it as a flat table.")
+    return Grid(None, cells[:width], starts_with_header=True, unread_columns=tuple(unread))
 
 
 def open_file(raw: bytes, source: Source) -> list[Grid]:
     if len(raw) > grid.MAX_FILE_BYTES:
         raise TableError(grid.FILE_TOO_LARGE)
-    raw = _unwrapped(raw)
-    return _read_workbook(raw) if raw.startswith((_ZIP, _OLD_EXCEL)) else [read_text(raw, source)]
+    raw = unpacked(raw)
+    if raw.startswith((ZIP_SIGNATURE, _XLS_SIGNATURE)):
+        return _read_workbook(raw)
+    if raw.startswith(_PARQUET_SIGNATURES) and b"\0" in raw:  # a text has no zero byte, but may start with "PARENT"
+        return [_read_parquet(raw)]
+    return [read_text(raw, source)]

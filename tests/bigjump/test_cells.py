@@ -1,9 +1,12 @@
 """Reading a column's cells as numbers, dates or labels."""
 
+import ast
+
 import numpy as np
 import pytest
 
 from bigjump.requests.files.filling import with_file
+from bigjump.tables.grid import TableError
 from bigjump.tables.labels import BLANK
 from tests.files import read, refusal, sheet_of, workbook
 
@@ -111,3 +114,109 @@ def test_a_column_that_was_read_follows_the_rows_that_are_kept():
     kept = sheet.where("Line", "A")
     assert (kept.numbers("Loss").tolist(), kept.labels("Line").codes.tolist()) == ([1.5, 3.5], [1, 1])
     assert sheet.numbers("Loss").tolist() == [1.5, 2.5, 3.5]
+
+
+def column_of(cells, **settings):
+    """A sheet whose column X has these cells, from row 2 on."""
+    return sheet_of("Ref,X,Fee\n" + "".join(f'C{n},"{cell}",1.5\n' for n, cell in enumerate(cells)), **settings)
+
+
+def fault(action):
+    with pytest.raises(TableError) as refused:
+        action()
+    return str(refused.value)
+
+
+@pytest.mark.parametrize("word", ["TBD", "tbc", "T.B.A.", "Pending", "unknown", "not yet known", "???", "(blank)"])
+@pytest.mark.parametrize("index", [0, 1, 3])
+def test_a_placeholder_is_a_blank_and_is_named(word, index):
+    amounts, dates = ["5.5", "7", "9.25"], ["2019-01-02", "2020-03-04", "2021-05-06"]
+    sheet = column_of([*amounts[:index], word, *amounts[index:]])
+    assert sheet.blanked == ""
+    np.testing.assert_array_equal(sheet.numbers("X"), np.insert([5.5, 7, 9.25], index, np.nan))
+    assert sheet.blanked == f"row {index + 2} ({word!r} in column 'X', taken as blank)"
+    assert column_of([*dates[:index], word, *dates[index:]]).dates("X") == [*dates[:index], None, *dates[index:]]
+
+
+@pytest.mark.parametrize(
+    "cell",
+    [
+        *("00/00/00", "0000-00-00", "00.00.0000", "0000-00-00 00:00:00", "1900-01-00", "00/01/1900", "0-Jan-00"),
+        *("9999-12-31", "31/12/9999", "12/31/9999 23:59:59", "0001-01-01", "99/99/9999", "99991231", "9999", "0"),
+        *("00:00:00", "1899-12-30", "01/01/1900", "1970-01-01", "2099-12-31", "1900"),
+    ],
+)
+def test_a_date_that_stands_for_none_does_not_stretch_the_period(cell):
+    sheet = column_of(["13/01/2019", "14/03/2020", cell, "15/05/2021"])
+    assert sheet.dates("X") == ["2019-01-13", "2020-03-14", None, "2021-05-15"]
+    assert sheet.blanked == f"row 4 ({cell!r} in column 'X', taken as blank)"
+
+
+@pytest.mark.parametrize(
+    ("cells", "dates"),
+    [
+        (["1970-01-01", "1974-04-03", "1999-12-26"], ["1970-01-01", "1974-04-03", "1999-12-26"]),
+        (["1900", "1926", "1992"], [1900, 1926, 1992]),
+        (["98", "99", "00", "01"], [1998, 1999, 2000, 2001]),
+    ],
+)
+def test_such_a_date_is_real_among_its_neighbours(cells, dates):
+    assert column_of(cells).dates("X") == dates
+
+
+def test_all_the_unreadable_cells_are_named_at_once_and_can_be_skipped():
+    cells = [f"{n}.5" if n % 4 != 1 else ("see file" if n < 30 else f"approx {n}") for n in range(48)]
+    message = fault(lambda: column_of(cells).numbers("X"))
+    assert message.startswith("Row 3, column 'X': 'see file' is not a number. Nor is row 7 ('see file'), row 11")
+    assert "row 35 ('approx 33') and 3 more: 12 of the column's 48 cells" in message
+    assert "set 'skip_unreadable'" in message
+    sheet = column_of(cells, skip_unreadable=True)
+    np.testing.assert_array_equal(sheet.numbers("X"), [n + 0.5 if n % 4 != 1 else np.nan for n in range(48)])
+    assert sheet.blanked.startswith("rows 3, 7, 11, 15, 19, 23, 27, 31 ('see file' in column 'X', taken as blank); row")
+    assert sheet.blanked_in("Fee") == ""
+    assert sheet.where("Ref", "C33").blanked == "row 35 ('approx 33' in column 'X', taken as blank)"
+
+
+def test_an_unreadable_date_can_be_skipped_and_is_not_filled_down():
+    cells = ["31/01/2020", "", "31/02/2020", "", "TBC", "15/02/2021", "16/02/2021"]
+    dates = column_of(cells, skip_unreadable=True, fill_down=True).dates("X")
+    assert dates == ["2020-01-31", "2020-01-31", None, None, None, "2021-02-15", "2021-02-16"]
+
+
+@pytest.mark.parametrize(
+    ("cells", "reading", "words"),
+    [
+        (["1.5", "2,5", "3.25", "4.75"], "numbers", "is no number if the decimal mark"),
+        (["1,234", "5.678", "see file"], "numbers", "is ambiguous"),
+        (["€5", "$6", "€7", "€8"], "numbers", "different currencies"),
+        (["1.5m", "2m", "3k", "4", "5"], "numbers", "Most of a column cannot be skipped"),
+        (["13/01/2020", "14/01/2020", "01/15/2020"], "dates", "in the order of the others"),
+        (["19/03/01", "19/07/15", "20/01/09", "spring"], "dates", "Set 'date_order'"),
+        ([*(f"{day}/03/19" for day in range(1, 20)), "31/02/19"], "dates", "'31/02/19' is not a date in the order"),
+        (["yes", "no", "pending", "pending", "pending"], "flags", "'pending' is not yes"),
+    ],
+)
+def test_a_doubt_or_most_of_a_column_is_never_skipped(cells, reading, words):
+    assert words in fault(lambda: getattr(column_of(cells, skip_unreadable=True), reading)("X"))
+
+
+def test_a_doubt_is_told_along_with_the_unreadable_cells():
+    message = fault(lambda: sheet_of("Id;X\n1;1,234\n2;see file\n3;5,678\n").numbers("X"))
+    assert "'see file' is not a number" in message and "Set 'decimal'" in message
+
+
+def test_rows_that_are_not_kept_raise_no_fault():
+    sheet = sheet_of("Book,Loss\na,€5\nb,$6\nb,see file\na,€7.5\n")
+    assert sheet.where("Book", "a").numbers("Loss").tolist() == [5, 7.5]
+
+
+@pytest.mark.parametrize("length", [20, 110, 400])
+def test_every_name_in_a_message_can_be_pasted_back(length):
+    start, end = "Total " + "a" * length, "z" * length + " (thousands)"
+    names = [f"{start} constant {end}", f"{start} current {end}", "Loss", "LOSS", "Loss (1)", "Zero\u200bwidth"]
+    sheet = sheet_of(",".join(names) + "\n" + "1,2,3,4,5,6\n" * 3)
+    listed = ast.literal_eval(fault(lambda: sheet.numbers("x")).partition("The columns are ")[2].rstrip("."))
+    assert [sheet.numbers(name)[0] for name in listed] == [1, 2, 3, 4, 5, 6]
+    assert max(map(len, listed)) <= 250
+    assert (list(listed[:2]) == names[:2]) == (length < 400)
+    assert [sheet.numbers(names[place])[0] for place in (0, 1, 5)] == [1, 2, 6]

@@ -64,7 +64,9 @@ def _read_dates(values: Any) -> tuple[When, ...]:
         values = [None if each == "NaT" else each for each in np.datetime_as_string(array, unit).tolist()]  # type: ignore[call-overload]
     values = _listed(values)
     try:
-        return tuple(read_dates(values if set(map(type, values)) == {str} else list(map(_as_cell, values))))
+        cells = values if set(map(type, values)) == {str} else list(map(_as_cell, values))
+        # A list has no `rows_skipped` to name a placeholder in, so it must write a blank as null.
+        return tuple(read_dates(cells, allow_placeholders=False))
     except TableError as error:
         raise refusal(
             str(error).replace("Set 'date_order' to dmy, mdy or ymd.", "Write it as 2024-03-31."), error.index or 0

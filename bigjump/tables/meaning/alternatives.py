@@ -3,11 +3,11 @@
 import json
 from collections.abc import Iterable, Sequence
 
+from bigjump.tables.currencies import is_currency
 from bigjump.tables.grid import TableError, in_full
 from bigjump.tables.labels import label_of
 from bigjump.tables.meaning.columns import Column
 from bigjump.tables.meaning.rows import Groups, Rows
-from bigjump.tables.numbers import is_currency
 from bigjump.tables.sheet import shown
 
 _VIEWS = (

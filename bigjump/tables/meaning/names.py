@@ -8,8 +8,8 @@ import re
 import unicodedata
 from enum import Enum, auto
 
+from bigjump.tables.currencies import is_currency
 from bigjump.tables.labels import key_of
-from bigjump.tables.numbers import is_currency
 
 
 class Subject(Enum):
