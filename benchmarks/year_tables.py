@@ -11,7 +11,7 @@ from bigjump.requests.reading import validate
 from bigjump_worker.submission import Submission
 from tests.truth.year_tables import TRUTHS, estimates, simulate_table, true_values, within
 
-LENGTHS, SAMPLES = (1000, 10_000), (1, 10)
+LENGTHS, SAMPLES = (1000, 10_000), (1, 5)
 VAR = {"kind": "var", "return_period": 200}
 NAMES = ("VaR", "OEP VaR", "TVaR", "Mean", "Tail probability", "Layer", "Stop-loss", "Standard deviation")
 
@@ -77,7 +77,7 @@ def timing(rows, samples, labels):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--tables", type=int, default=500, help="how many to simulate of each kind; 0 for none")
+    parser.add_argument("--tables", type=int, default=400, help="how many to simulate of each kind; 0 for none")
     options = parser.parse_args()
     headings = ["Rows", "Samples", "Labels", "Library with echo, s", "Storing, s", "Worker, s", "Library's peak, MB"]
     shapes = product([(1, "numbers"), (10, "numbers"), (1, "text")], (100_000, 1_000_000))

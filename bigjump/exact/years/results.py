@@ -25,8 +25,8 @@ def _where_it_asks(measure: Measure) -> str:
 
 
 def _shortfall_of(measure: Measure, found: Counted, periods: int) -> Caution | None:
-    """The warning for a measure that the table is too short for. There is none if the terms decide its value."""
-    if found.figures.low == found.figures.high and found.periods < ENOUGH_PERIODS:
+    """The warning for a measure that the table is too short for. There is none if even so its value is not in doubt."""
+    if found.figures.low == found.figures.high:
         return None
     of_table = f"Of the table's {periods:,} simulated year{'s' * (periods > 1)}"
     advice = "Go by the parameter interval, or use a longer table."

@@ -94,28 +94,33 @@ def _meaning(label: Label) -> Label:
 
 
 class Numbering(NamedTuple):
-    """Some labels, numbered from 0 in the order in which they first appear."""
+    """Some labels, with the distinct ones numbered from 0."""
 
     numbers: Ints
     """Shape (rows,): the number of each row's label."""
-    distinct: list[Any]
-    """The label that each number stands for."""
+    distinct: int
+    span: int = 0
+    """How many whole numbers there are from the least label to the greatest. It is 0 unless all are whole numbers."""
 
-    def span(self) -> int:
-        """How many whole numbers there are from the least label to the greatest. It is 0 unless all are whole."""
-        is_whole = set(map(type, self.distinct)) == {int}
-        return int(max(self.distinct) - min(self.distinct) + 1) if is_whole else 0
+    def first_rows(self) -> Ints:
+        """The rows at which a label appears for the first time, in order."""
+        return np.sort(np.unique(self.numbers, return_index=True)[1])
 
 
-def _numbered_as_written(labels: Sequence[Label]) -> Numbering:
+def _numbered_by_equality(labels: Sequence[Label]) -> tuple[Ints, list[Label]]:
+    """Each label's number, and the label that each number stands for."""
     numbers = defaultdict[Label, int](count().__next__)
-    return Numbering(np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels)), list(numbers))
+    return np.fromiter(map(numbers.__getitem__, labels), np.int64, len(labels)), list(numbers)
 
 
 def numbered(labels: Sequence[Label]) -> Numbering:
     """Number some labels, of which 1, 1.0 and "1" are the same."""
-    as_written = _numbered_as_written(labels)
-    if str not in set(map(type, as_written.distinct)):
-        return as_written
-    by_meaning = _numbered_as_written(list(map(_meaning, as_written.distinct)))
-    return Numbering(by_meaning.numbers[as_written.numbers], by_meaning.distinct)
+    if set(map(type, labels)) == {int}:
+        wholes, numbers = np.unique(np.fromiter(labels, np.int64, len(labels)), return_inverse=True)
+        return Numbering(numbers, len(wholes), span=int(wholes[-1] - wholes[0]) + 1)
+    numbers, as_written = _numbered_by_equality(labels)
+    meanings = list(map(_meaning, as_written))
+    if meanings == as_written:
+        return Numbering(numbers, len(as_written))
+    by_meaning = numbered(meanings)
+    return by_meaning._replace(numbers=by_meaning.numbers[numbers])

@@ -56,14 +56,14 @@ class YearTable(Annual, ClaimTerms):
 
     @cached_property
     def _numbered_samples(self) -> Numbering:
-        return numbered(self.sample) if self.sample else Numbering(np.zeros(len(self.year), dtype=np.int64), [1])
+        return numbered(self.sample) if self.sample else Numbering(np.zeros(len(self.year), dtype=np.int64), 1)
 
     def _check_labels_fit(self, field: str, labels: Numbering, stated: int) -> None:
         """Refuse more distinct labels than were simulated, at the first row whose label is one too many."""
-        if (distinct := len(labels.distinct)) > stated:
-            row = int(np.argmax(labels.numbers == stated))
+        if labels.distinct > stated:
+            row = int(labels.first_rows()[stated])
             detail = (
-                f"The table has {distinct:,} different {field}s, but '{field}s' is {stated:,}: "
+                f"The table has {labels.distinct:,} different {field}s, but '{field}s' is {stated:,}: "
                 f"{quoted(getattr(self, field)[row])} is the first too many. "
                 f"'{field}s' must count every {field} that was simulated, with or without a loss."
             )
@@ -111,7 +111,7 @@ class YearTable(Annual, ClaimTerms):
 
     def notices(self) -> list[Notice]:
         """Warn if the years are numbered over a wider range than `years`, which suggests that more were simulated."""
-        span = self._numbered_years.span()
+        span = self._numbered_years.span
         if span <= self.years:
             return []
         message = (
