@@ -19,8 +19,11 @@ _LEAST_IN_TAIL = 10
 """Hill's estimate takes the square root of the number of periods with a loss, or this many if that is more."""
 _GREATEST_FACTOR = 5.0
 """For a mean, this is a tail index of 1.25. Hill's estimate is too high for rare lognormal losses, and needs a cap."""
-_CLEAR_ERRORS = 2
-"""A moment is taken as infinite only if the estimated shape says so by this many standard errors."""
+_CLEAR_ERRORS = {1: 2, 2: 1}
+"""By its order, a moment is taken as infinite if the estimated shape says so by this many standard errors.
+
+Real losses often have no variance, and seldom no mean, so the variance needs less evidence.
+"""
 
 
 def _scale_factor(period_totals: Floats, periods: int, order: int) -> float:
@@ -38,7 +41,7 @@ def _scale_factor(period_totals: Floats, periods: int, order: int) -> float:
         return 1.0
     shape = float(np.log(excesses[:in_tail] / excesses[in_tail]).mean())
     error = shape / math.sqrt(in_tail)
-    if order * (shape - _CLEAR_ERRORS * error) >= 1:
+    if order * (shape - _CLEAR_ERRORS[order] * error) >= 1:
         return math.inf
     moment_ratio = 1 / max(1 - order * (shape + error), _GREATEST_FACTOR**-order)
     return float((median + excesses[0] * moment_ratio ** (1 / order)) / period_totals[0])
