@@ -151,7 +151,8 @@ def test_samples_that_repeat_their_year_add_nothing():
     repeated |= {"sample": np.arange(4).repeat(len(table["year"])), "samples": 4}
     measures = [MEAN, var(200), var(200, of="largest_claim"), above(20), above(20, "stop_loss"), DEVIATION]
     for alone, sampled in zip(estimates(table, measures), estimates(table | repeated, measures), strict=True):
-        assert sampled.parameter_interval == pytest.approx(alone.parameter_interval, rel=1e-6)
+        ends = np.array([sampled.parameter_interval, alone.parameter_interval], dtype=float)  # no bound becomes NaN
+        np.testing.assert_allclose(*ends, rtol=1e-6)
 
 
 def misses(tables, model, measures):
