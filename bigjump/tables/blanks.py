@@ -48,4 +48,8 @@ def is_placeholder(cell: Cell) -> bool:
 
 
 def is_blank(cell: Cell) -> bool:
+    if not isinstance(cell, str):
+        return False
+    if cell[-1:].isdigit():  # as most ids do, and no blank does but a date
+        return _PLACEHOLDER_DATE.fullmatch(cell) is not None
     return is_missing(cell) or is_placeholder(cell)

@@ -3,6 +3,7 @@
 import re
 from collections.abc import Iterator
 from contextlib import suppress
+from itertools import compress
 
 import numpy as np
 
@@ -24,8 +25,11 @@ _LONGEST_LABEL = 80
 
 def matching(cells: Cells, pattern: re.Pattern[str]) -> Flags:
     """The short texts in which a pattern is found. It is tried once on each shape, so it cannot tell digits apart."""
-    shapes = shapes_of(cells.tolist())
-    return among(shapes, {shape for shape in set(shapes) if len(shape) < _LONGEST_LABEL and pattern.search(shape)})
+    every_cell = cells.tolist()
+    texts = [cell for cell in dict.fromkeys(every_cell) if isinstance(cell, str) and len(cell) < _LONGEST_LABEL]
+    shapes = shapes_of(texts)
+    found = set(filter(pattern.search, set(shapes)))
+    return among(every_cell, set(compress(texts, among(shapes, found))))
 
 
 def numbers_in(cells: Cells) -> Iterator[Floats]:

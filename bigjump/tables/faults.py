@@ -59,10 +59,15 @@ def unreadable_cells(parsed: Parsed, cells: list[Cell], rows: Ints, wanted: str,
         return None
 
     first, *others = indexes
-    fault = f"{_described(cells[first])} is not {wanted}."
-    if others:
+    if formulas == len(indexes):
+        fault = f"the cell is {_described(UNSAVED_FORMULA)}."
+        the_rest = f"So it is in {rows_in_words(rows[others])}"
+    else:
+        fault = f"{_described(cells[first])} is not {wanted}."
         listed = ", ".join(f"row {rows[index] + 1} ({_described(cells[index])})" for index in others[:_LISTED])
-        fault += f" Nor is {listed}{_and_more(len(others))}: {len(indexes):,} of the column's {written:,} cells."
+        the_rest = f"Nor is {listed}{_and_more(len(others))}"
+    if others:
+        fault += f" {the_rest}: {len(indexes):,} of the column's {written:,} cells."
     them = "them" if others else "it"
     remedy = _RECALCULATE if formulas else f"Correct {them}"
     if not are_too_many:

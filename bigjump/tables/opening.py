@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from bigjump.core.hints import quoted
 from bigjump.tables import grid
 from bigjump.tables.archives import ZIP_SIGNATURE, unpacked
 from bigjump.tables.grid import Cells, Grid, TableError
@@ -63,6 +64,8 @@ def _read_parquet(raw: bytes) -> Grid:
         unread: list[str] = []
         width = text_length = 0
         for column in iter(output.message, None):
+            if zone := column.get("unknown_time_zone"):
+                raise TableError(f"The Parquet file's time zone {quoted(zone)} is not known. Write its times in UTC.")
             if "texts" not in column:
                 unread.append(column["name"])
                 continue

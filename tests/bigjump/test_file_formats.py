@@ -132,7 +132,7 @@ FORMULAS = [["Year", "Fee", "Loss"], *([2015 + n, 1.5 + n * n, f"=B{n + 2}*2"] f
 def test_a_column_of_formulas_with_no_saved_value_is_refused(saved):
     raw = rewritten(workbook(A=FORMULAS), lambda xml: re.sub(rb"<v ?/>|<v></v>", saved, xml))
     message = refusal(lambda: read(raw, skip_unreadable=True)["Loss"])
-    assert "row 2, column 'Loss': a formula with no saved value" in message and "recalculate it" in message
+    assert "row 2, column 'Loss': the cell is a formula with no saved value" in message and "recalculate it" in message
 
 
 def test_a_formula_that_was_calculated_gives_its_value_even_if_that_is_0():

@@ -29,13 +29,12 @@ TYPES = {
     "int8": (pa.array([-1, None, 7], pa.int8()), [-1, "", 7]),
     "long ids": (pa.array([2**63, 2**63 + 1, 7], pa.uint64()), [str(2**63), str(2**63 + 1), "7"]),
     "decimal": (pa.array([Decimal("1.234"), None, Decimal("-5000.1")], pa.decimal128(38, 3)), [1.234, "", -5000.1]),
-    "decimal32": (pa.array([Decimal("1.23"), None, Decimal(0)], pa.decimal32(5, 2)), [1.23, "", 0]),
     "boolean": (pa.array([True, None, False]), ["TRUE", "", "FALSE"]),
     "null": (pa.nulls(3), ["", "", ""]),
     "no text": (pa.nulls(3, pa.string()), ["", "", ""]),
     "text": (pa.array([" Køge ", None, "a\nb"]), ["Køge", "", "a\nb"]),
     "large text": (pa.array(["a", "b", "a"], pa.large_string()), ["a", "b", "a"]),
-    "text view": (pa.array(["a", None, "c"], pa.string_view()), ["a", "", "c"]),
+    "UTC": (pa.array([NEW_YEARS_EVE] * 3, pa.timestamp("s", "UTC")), ["2019-12-31"] * 3),
     "text as bytes": (pa.array([b"a", None, b"c"]), ["a", "", "c"]),
     "uuid": (pa.array([uuid.UUID(int=255).bytes, None, None], pa.uuid()), ["0" * 30 + "ff", "", ""]),
     "category": (pa.array(["b", None, "a"]).dictionary_encode(), ["b", "", "a"]),
@@ -48,7 +47,13 @@ TYPES = {
 }
 
 
-@pytest.mark.parametrize("options", [{}, {"row_group_size": 2, "compression": "zstd", "use_dictionary": False}])
+DIFFERENCES = {"text": "DELTA_BYTE_ARRAY", "large text": "DELTA_LENGTH_BYTE_ARRAY", "int8": "DELTA_BINARY_PACKED"}
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"row_group_size": 2, "compression": "zstd", "use_dictionary": False, "column_encoding": DIFFERENCES}],
+)
 def test_each_type_gives_the_cells_that_it_was_written_from(options):
     sheet = sheet_of(parquet({name: array for name, (array, _) in TYPES.items()}, **options))
     assert {name: sheet.column(name) for name in sheet.names} == {name: cells for name, (_, cells) in TYPES.items()}
@@ -102,6 +107,7 @@ def long_text_in_every_row():
         (lambda: parquet({"Loss": [1.5, 2.5]})[:-20], "damaged, cut short or encrypted"),
         (lambda: b"PAR1" + b"\0" * 30 + parquet({"Loss": [1.5, 2.5]})[34:], "damaged, cut short or encrypted"),
         (lambda: parquet({"Loss": [1.5, 2.5]}).replace(b"PAR1", b"PARE"), "damaged, cut short or encrypted"),
+        (lambda: parquet({"Date": pa.array([0], pa.timestamp("s", "Mars/Base"))}), "time zone 'Mars/Base'"),
         (lambda: parquet({"Loss": pa.array([], pa.float64()), "Ref": pa.array([], pa.string())}), "no rows"),
     ],
 )

@@ -4,6 +4,7 @@ The first message gives the table's size from its metadata, so that the caller c
 unpacked. Each column is then one message, and null ends them. A column is sent as its distinct values and each row's
 index among them: the message has the `texts`, and is followed by the bytes of the numbers (float64) and of the indexes
 (int32). An index counts the texts first and then the numbers. A column that cannot be read has only its name.
+A time zone that is not known is sent in place of its column, and ends the program.
 """
 
 import json
@@ -11,6 +12,7 @@ import os
 import struct
 import sys
 from collections.abc import Iterator
+from datetime import datetime
 from typing import Any
 
 if __name__ == "__main__":
@@ -50,6 +52,21 @@ def _from_periods(counts: Any, frequency: str) -> Any:
     return pc.add(years, 1970)
 
 
+def _local_times(times: Any) -> Any:
+    """UTC needs no table of time zones, which a system may lack. Older versions of Arrow know no fixed offsets."""
+    in_utc = times.cast(pa.timestamp(times.type.unit))
+    if times.type.tz in (None, "UTC"):
+        return in_utc
+    if times.type.tz.startswith(("+", "-")):
+        offset = datetime.strptime(times.type.tz, "%z").utcoffset()
+        return pc.add(in_utc, pa.scalar(offset, pa.duration(times.type.unit)))
+    try:
+        return pc.local_timestamp(times)
+    except pa.ArrowInvalid:
+        _send({"unknown_time_zone": times.type.tz})
+        raise
+
+
 def _simplified(column: Any, field: Any) -> Any:
     """The column in a type whose distinct values can be found. A time becomes its date in its own time zone."""
     extension = field.metadata or {}
@@ -58,7 +75,7 @@ def _simplified(column: Any, field: Any) -> Any:
     if isinstance(column.type, pa.BaseExtensionType):
         column = column.storage
     if types.is_timestamp(column.type):
-        return pc.local_timestamp(column).cast(pa.date32())
+        return _local_times(column).cast(pa.date32())
     if types.is_float16(column.type):
         return column.cast(pa.float32())
     if types.is_decimal(column.type) and column.type.bit_width < 128:
@@ -151,15 +168,37 @@ def _name_of(field: Any) -> str:
     return "index" if field.name.startswith("__index_level_") else str(field.name)
 
 
-def _size(metadata: Any, fields: list[Any]) -> dict[str, int]:
-    """The rows are counted both ways, since a damaged file's total may be less than its groups of rows hold."""
-    groups = [metadata.row_group(number) for number in range(metadata.num_row_groups)]
+def _chunks(metadata: Any, fields: list[Any]) -> Iterator[Any]:
+    """The metadata of these columns in each group of rows."""
     names = {field.name for field in fields}
-    wanted = [number for number in range(metadata.num_columns) if metadata.schema.column(number).path in names]
-    return {
-        "rows": max(metadata.num_rows, sum(group.num_rows for group in groups)),
-        "bytes": sum(group.column(number).total_uncompressed_size for group in groups for number in wanted),
-    }
+    places = [place for place in range(metadata.num_columns) if metadata.schema.column(place).path in names]
+    for number in range(metadata.num_row_groups):
+        yield from map(metadata.row_group(number).column, places)
+
+
+def _row_count(metadata: Any) -> int:
+    """The rows are counted both ways, since a damaged file's total may be less than its groups of rows hold."""
+    in_groups = sum(metadata.row_group(number).num_rows for number in range(metadata.num_row_groups))
+    return int(max(metadata.num_rows, in_groups))
+
+
+def _read_table(content: Any, metadata: Any, fields: list[Any], are_all: bool) -> Any:
+    # Text is read as a dictionary, so that one long text in every row is not copied for each. Arrow cannot do that
+    # for text that is stored as differences.
+    texts = [field for field in fields if _holds_text(field.type)]
+    as_differences = {chunk.path_in_schema for chunk in _chunks(metadata, texts) if "DELTA" in str(chunk.encodings)}
+    file = pq.ParquetFile(
+        content,
+        read_dictionary=[field.name for field in texts if field.name not in as_differences],
+        coerce_int96_timestamp_unit="ms",  # in nanoseconds, a date such as 9999-12-31 would wrap around
+        pre_buffer=False,
+        page_checksum_verification=True,
+    )
+    table = file.read(None if are_all else list(dict.fromkeys(field.name for field in fields)), use_threads=False)
+    table.validate(full=True)
+    if fields and table.num_rows != _row_count(metadata):
+        sys.exit("The file does not hold as many rows as it says.")
+    return table
 
 
 def main() -> None:
@@ -167,26 +206,14 @@ def main() -> None:
     described = pq.ParquetFile(content)
     schema = described.schema_arrow
     fields = [field for field in schema if not _is_nested(field)]
-    size = _size(described.metadata, fields)
-    ranges = [(name, values) for name, values in _named_ranges(schema) if len(values) == size["rows"]]
-    _send(size | {"columns": len(schema) + len(ranges)})
+    rows = _row_count(described.metadata)
+    ranges = [(name, values) for name, values in _named_ranges(schema) if len(values) == rows]
+    unpacked_bytes = sum(chunk.total_uncompressed_size for chunk in _chunks(described.metadata, fields))
+    _send({"rows": rows, "columns": len(schema) + len(ranges), "bytes": unpacked_bytes})
 
-    # Text is read as a dictionary, so that one long text in every row is not copied for each. The oldest kind of
-    # timestamp is read in milliseconds, since in nanoseconds a date such as 9999-12-31 would wrap around.
-    file = pq.ParquetFile(
-        content,
-        read_dictionary=[field.name for field in fields if _holds_text(field.type)],
-        coerce_int96_timestamp_unit="ms",
-        pre_buffer=False,
-        page_checksum_verification=True,
-    )
     for name, values in ranges:
         _send_column(name, pa.field(name, pa.int64()), pa.chunked_array([pa.array(values, pa.int64())]))
-    wanted = None if len(fields) == len(schema) else list(dict.fromkeys(field.name for field in fields))
-    table = file.read(wanted, use_threads=False)
-    table.validate(full=True)
-    if fields and table.num_rows != size["rows"]:
-        sys.exit("The file does not hold as many rows as it says.")
+    table = _read_table(content, described.metadata, fields, are_all=len(fields) == len(schema))
     for field, column in zip(table.schema, table.columns, strict=True):
         if not _is_nested(field):
             _send_column(_name_of(field), field, column)
