@@ -64,13 +64,23 @@ def _in_order(cells: list[Cell], order: str, day_zero: date) -> _Reading:
     return min(recent, with_pivot(99), key=lambda reading: _span(reading.values()))
 
 
+class _DoubtError(Exception):
+    """A cell that leaves the order of the column's dates in doubt."""
+
+    def __init__(self, cell: Cell, fault: str) -> None:
+        super().__init__(f"{quoted(cell)} {fault}")
+        self.cell = cell
+
+
 class _Orders:
     """A column's distinct cells, read in each order that may be the right one."""
 
     def __init__(self, cells: list[Cell], given: str | None, day_zero: date) -> None:
         self._given = given
         # Among dates in a given order, one that needs its day and month swapped is a doubt, and no slip to be skipped.
-        orders = ORDERS if given is None else ("ymd",) if given == "ymd" else ("dmy", "mdy")
+        orders: Sequence[str] = ORDERS
+        if given:
+            orders = ["ymd"] if given == "ymd" else ["dmy", "mdy"]
         self._readings = {order: _in_order(cells, order, day_zero) for order in orders}
         self.unreadable = {cell for cell in cells if not any(each[cell] for each in self._readings.values())}
         self._cells = [cell for cell in cells if cell not in self.unreadable]
@@ -81,7 +91,7 @@ class _Orders:
     def _years_spanned(self, order: str) -> int:
         return _span(self._readings[order].values())
 
-    def _misfit_in(self, order: str) -> "_DoubtError":
+    def _misfit_in(self, order: str) -> _DoubtError:
         cell = self._misfits(order)[0]
         if self._given:
             return _DoubtError(cell, f"is not a date in the order {order}. Correct it, or change 'date_order'.")
@@ -134,14 +144,6 @@ class _Orders:
         if all(isinstance(as_written[cell], int) or str(as_written[cell]).endswith("-01-01") for cell in others):
             margin = max(margin, last - first)
         return {cell for cell in defaults if not first - margin <= years[cell] <= last + margin}
-
-
-class _DoubtError(Exception):
-    """A cell that leaves the order of the column's dates in doubt."""
-
-    def __init__(self, cell: Cell, fault: str) -> None:
-        super().__init__(f"{quoted(cell)} {fault}")
-        self.cell = cell
 
 
 def _written_placeholders(cells: list[Cell]) -> set[Cell]:

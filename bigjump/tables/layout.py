@@ -12,7 +12,7 @@ from bigjump.tables.blanks import is_blank, is_missing
 from bigjump.tables.dates import is_date
 from bigjump.tables.grid import UNSAVED_FORMULA, Cell, Grid, TableError
 from bigjump.tables.numbers import is_number
-from bigjump.tables.units import has_only_units
+from bigjump.tables.units import has_only_units, is_unit
 
 SAMPLE = 300
 """How many rows are looked at to tell what a column holds."""
@@ -66,11 +66,12 @@ class Layout:
             is_wide_above = start > 0 and widths[start - 1] >= usual_width
             return int(self.rows[start - 1]) if is_wide_above and self._names_years(self.rows[start - 1]) else None
 
-        def likeness(index: int) -> tuple[bool, int, int, int, int]:
+        def likeness(index: int) -> tuple[bool, int, int, bool, int, int]:
             """A row of units, or of data with a faulty cell, may lie under the header. A title may lie above it."""
             row = self.cells[:, self.rows[index]]
             with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in row)
-            return not has_only_units(row), widths[index], word_counts[index], -with_digits, index
+            has_few_units = sum(map(is_unit, row)) < 2
+            return not has_only_units(row), widths[index], word_counts[index], has_few_units, -with_digits, index
 
         return int(self.rows[max(candidates, key=likeness)])
 

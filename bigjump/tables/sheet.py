@@ -200,4 +200,6 @@ def sheets_in(raw: bytes, source: Source) -> list[Sheet]:
     with_data = [sheet for sheet in sheets if len(sheet.rows)]
     if not with_data:
         raise TableError("The file has no rows of numbers or dates.")
-    return with_data
+    # A sheet of notes, such as a "Read me", has one column of text.
+    tables = [sheet for sheet in with_data if [sheet.kind(name) for name in sheet.names[:2]] != ["text"]]
+    return tables or with_data

@@ -10,7 +10,7 @@ from bigjump.tables.body import Body, matching
 from bigjump.tables.layout import is_value
 from bigjump.tables.numbers import are_numbers
 from bigjump.tables.totals import find_totals
-from bigjump.tables.units import gives_units
+from bigjump.tables.units import gives_units, has_only_dashes
 
 UNITS = "units"
 """The reason that is given for a row of units."""
@@ -34,7 +34,7 @@ def _rows_of_units(body: Body) -> Flags:
     if body.layout.header is not None:
         for index, row in enumerate(body.rows[:_FIRST_ROWS]):
             cells = body.layout.cells[body.layout.of_values, row]
-            found[index] = gives_units(cells)
+            found[index] = gives_units(cells) or has_only_dashes(body.layout.cells[:, row])
             if not found[index] and any(map(is_value, cells)):
                 break
     return found

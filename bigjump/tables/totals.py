@@ -177,16 +177,26 @@ class _Totals:
         suspects[list({each.row for each in sums}.difference(believed))] = False
         return self._believed(_sums_of_rows_above(values, suspects, self._sure, self._shortest_runs))
 
+    def _totals_by(self, column: int) -> list[int] | None:
+        """The suspects that one column shows to be totals, or None if the column proves to hold no amounts."""
+        rows: list[int] = []
+        for values in numbers_in(self._body.cells(column)) if self._may_hold_a_sum(column) else ():
+            values[np.isinf(values)] = np.nan
+            known = values[~np.isnan(values)]
+            # Among row numbers the third is the sum of the first two, and a year is often that of the row above.
+            if are_years(known) or count_upwards(known) or not known.any():
+                return None
+            rows += self._sums_in(values)
+        return rows
+
     def find(self) -> Flags:
-        found = self._sure.copy()
-        for column in filter(self._may_hold_a_sum, self._amount_columns):
-            for values in numbers_in(self._body.cells(column)):
-                values[np.isinf(values)] = np.nan
-                known = values[~np.isnan(values)]
-                # Among row numbers the third is the sum of the first two, and a year is often that of the row above.
-                if not (are_years(known) or count_upwards(known)):
-                    found[self._sums_in(values)] = True
-        return found
+        verdicts = [rows for rows in map(self._totals_by, self._amount_columns) if rows is not None]
+        columns_adding_up = np.zeros(len(self._body), dtype=int)
+        for rows in verdicts:
+            columns_adding_up[rows] += 1
+        # A last row that looks like any other must add up in most columns, since doubling rates add up by themselves.
+        columns_needed = np.where(self._is_odd, 1, len(verdicts) // 2 + 1)
+        return np.asarray(self._sure | (columns_adding_up >= columns_needed))
 
 
 def find_totals(body: Body, not_data: Flags) -> Flags:

@@ -54,3 +54,9 @@ def gives_units(cells_over_values: Iterable[Cell]) -> bool:
     cells = list(cells_over_values)
     others = [cell for cell in cells if not is_unit(cell)]
     return len(others) < len(cells) and not any(is_number(cell) or is_date(cell) for cell in others)
+
+
+def has_only_dashes(row: Iterable[Cell]) -> bool:
+    """Whether a row says of several columns that they have no unit, and says nothing else."""
+    cells = [cell for cell in row if cell != ""]
+    return len(cells) > 1 and all(cell in ("-", "--", "–", "—") for cell in cells)

@@ -120,6 +120,11 @@ def test_a_zip_is_never_unpacked_beyond_the_size_that_it_declares(method):
         tracemalloc.stop()
 
 
+def test_a_sheet_of_notes_is_no_table():
+    raw = workbook(Notes=[["Our claims"], ["Exported on 2019-05-11"]], Claims=[["Year", "Loss"], [2019, 1.5]])
+    assert read(raw)["Loss"].tolist() == [1.5]
+
+
 def rewritten(raw, change):
     archive = zipfile.ZipFile(io.BytesIO(raw))
     return zipped({name: change(archive.read(name)) for name in archive.namelist()})

@@ -93,6 +93,12 @@ def test_a_total_is_dropped_although_a_program_numbered_it_or_added_up_the_ids()
     assert sheet_of(table(["", "Loss"], numbered)).skipped == "row 14 (a total)"
 
 
+def test_a_last_row_with_no_label_must_add_up_in_most_columns():
+    rows = [[0.01, 900], [0.01, 700], [0.02, 500], [0.04, 300], [0.08, 200], [0.16, 100]]
+    assert sheet_of(table(["Rate", "Loss"], rows)).skipped == ""
+    assert sheet_of(table(["Rate", "Loss"], [*rows, [0.32, 2700]])).skipped == "row 8 (a total)"
+
+
 @pytest.mark.parametrize("columns", [(0, 1, 2, 3), (0, 2, 3), (0, 1, 3), (0, 3), (1, 2, 3)])
 def test_no_row_of_a_year_loss_table_is_dropped_by_chance(columns):
     """Small round losses often equal the sum of those above, and the last is made to."""
@@ -114,6 +120,8 @@ def test_no_row_of_a_year_loss_table_is_dropped_by_chance(columns):
         ["id", "%", "$000"],
         ["#", "p.a.", "EUR m"],
         ["", "", "£'000"],
+        ["", "-", "-"],
+        ["identifier", "per annum", "USD"],
         ["[-]", "[1/a]", "TEUR"],
         ["", "events/year", "in thousands"],
         ["", "yr^-1", "Mio. CHF"],

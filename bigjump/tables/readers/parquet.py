@@ -12,7 +12,6 @@ import os
 import struct
 import sys
 from collections.abc import Iterator
-from datetime import datetime
 from typing import Any
 
 if __name__ == "__main__":
@@ -53,13 +52,8 @@ def _from_periods(counts: Any, frequency: str) -> Any:
 
 
 def _local_times(times: Any) -> Any:
-    """UTC needs no table of time zones, which a system may lack. Older versions of Arrow know no fixed offsets."""
-    in_utc = times.cast(pa.timestamp(times.type.unit))
-    if times.type.tz in (None, "UTC"):
-        return in_utc
-    if times.type.tz.startswith(("+", "-")):
-        offset = datetime.strptime(times.type.tz, "%z").utcoffset()
-        return pc.add(in_utc, pa.scalar(offset, pa.duration(times.type.unit)))
+    if times.type.tz in (None, "UTC"):  # these need no table of time zones, which a system may lack
+        return times.cast(pa.timestamp(times.type.unit))
     try:
         return pc.local_timestamp(times)
     except pa.ArrowInvalid:
