@@ -78,6 +78,20 @@ def test_a_date_that_is_not_the_claims_is_not_taken():
     assert read(columns | {"When": DATES}).model.dates == tuple(DATES)
 
 
+@pytest.mark.parametrize(
+    "columns",
+    [
+        {"YearMonth": [each[:7].replace("-", "") for each in DATES]},
+        {"Date": DATES, "Trial": ["Yes", "No"] * 15, "Run": [1, 2] * 15},
+        {"Date": [each.replace("-", "") for each in DATES], "Rate": RATES},
+        {"Year": np.arange(SIZE) // 5 + 1, "Event": [f"Storm {n % 9}" for n in range(SIZE)]},
+    ],
+)
+def test_a_stray_word_does_not_put_claims_in_doubt(columns):
+    request = read(columns | {"Claims": AMOUNTS})
+    assert (request.model.amounts, warnings_of(request)) == (tuple(AMOUNTS), {})
+
+
 def test_every_doubt_comes_at_once():
     columns = {
         "Opened": DATES,

@@ -15,6 +15,7 @@ _PARTS_OF_A_CLAIM = (Subject.RESERVE, Subject.SIDE_AMOUNT)
 _ROUNDING = 1.0
 """Amounts that are each rounded to a whole unit may miss their total by this much."""
 _NEARLY_ALL = 0.95
+_MOST_CODES = 12
 
 
 def _is_named_as_amount(column: Column) -> bool:
@@ -35,6 +36,10 @@ def _is_spoilt(column: Column) -> bool:
     """Whether it is named as an amount, but is mostly text with digits in it, such as 2.9k."""
     with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in column.cells)
     return column.kind == "text" and column.name.subject is Subject.AMOUNT and with_digits > len(column.cells) / 4
+
+
+def _is_codes(column: Column) -> bool:
+    return column.name.subject is Subject.UNKNOWN and column.is_whole and column.values.max() <= _MOST_CODES
 
 
 def _is_paid(column: Column) -> bool:
@@ -58,7 +63,9 @@ def _likeliest(money: Sequence[Column]) -> list[Column]:
     unnamed = [column for column in money if column.name.subject is Subject.UNKNOWN]
     if not named:
         of_claims = [column for column in unnamed if column.name.speaks_of_claims]
-        return of_claims if len(of_claims) == 1 and of_claims[0].is_skewed else list(money)
+        if len(of_claims) == 1 and of_claims[0].is_skewed:
+            return of_claims
+        return [column for column in money if not _is_codes(column)] or list(money)
     if whole := _paid_plus_reserve(named, [column for column in money if column.name.subject is Subject.RESERVE]):
         return [whole]
     if len(named) > 1 or named[0].name.is_plain_amount:

@@ -69,7 +69,7 @@ def _note_clues(reading: Reading, money: Sequence[Column], dates: Sequence[Colum
         reading.note(STRONG, f"{in_full(dates[0].header)} has dates or calendar years")
     if (number := claim_number_by_name(columns)) and number.name.speaks_of_claims:
         reading.note(FAIR, f"{in_full(number.header)} has claim numbers")
-    if of_claims := [column for column in money if column.name.has("paid|incurred|reserve|outstanding")]:
+    if of_claims := [column for column in money if column.name.has("claim|paid|incurred|reserve|outstanding")]:
         reading.note(FAIR, f"{in_full(of_claims[0].header)} is a term of claims handling")
 
 

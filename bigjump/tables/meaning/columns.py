@@ -103,6 +103,8 @@ class Column:
             return self.kind == "dates"
         if self.name.subject is Subject.DATE:
             return self.is_calendar_years or self.is_short_years or self.is_coded_dates
+        if self.name.subject is Subject.DURATION:
+            return self.name.has("year|month") and self.is_whole and self.is_coded_dates
         is_unnamed = self.name.subject is Subject.UNKNOWN
         return is_unnamed and self.is_whole and self.is_calendar_years and self.values.min() >= 1900
 

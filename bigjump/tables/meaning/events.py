@@ -84,7 +84,7 @@ def _note_clues(reading: Reading, columns: Columns, rate: Column) -> None:
         reading.note(STRONG, f"{in_full(columns.event_id.header)} names events")
     if term := columns.named(_CATASTROPHE_MEANS) or Spreads.of(columns).any:
         reading.note(STRONG, f"{in_full(term.header)} is a term of catastrophe models")
-    if any(column.kind == "dates" for column in columns):
+    if any(column.holds_dates and (column.kind == "dates" or column.is_coded_dates) for column in columns):
         reading.note(-STRONG, "its rows have dates")
 
 

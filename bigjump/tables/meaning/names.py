@@ -65,7 +65,8 @@ _MONEY_WORDS = _any_of(
 )
 """They make a name an amount's only if it has no telling word: "Premium paid" is a premium."""
 _NEUTRAL_WORDS = _any_of(
-    r"claims? clm sinistres? skade\w* of in the to date ground up gu reported final settled value insured \d+"
+    r"claim(s|ed)? clm sinistres? skade\w* of in the to date as at ground up gu reported final settled value \d+",
+    "economic property normali[sz]ed indexed trended adjusted estimated event annual",
 )
 _CLAIM_WORDS = _any_of(r"claim\w* clm sinistr\w+ siniestro\w* skade\w* \w*schade\w* szkod\w+ case file dossier")
 _TO_DATE = re.compile(r"\b((year|inception) )?to date\b")

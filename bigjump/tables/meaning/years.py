@@ -19,6 +19,7 @@ _PERIODS = "period periodno periodid periodnumber"
 _SAMPLES = "sampleid sidx sample sampleno samplenumber"
 _LEAST_UNNAMED_YEARS = 100
 """A shorter run of whole numbers matches the request's `years` too easily by chance."""
+_FEW_VALUES = 9
 _NEARLY_ALL_YEARS = 0.8
 _LEAST_WEIGHT = 1e-9
 
@@ -40,7 +41,9 @@ def _runs_up_to(column: Column, years: float | None) -> bool:
 
 def _is_named_simulated(column: Column) -> bool:
     is_a_label = column.name.subject in (Subject.DATE, Subject.IDENTIFIER, Subject.UNKNOWN)
-    return is_a_label and column.name.has(_SIMULATED) and column.kind != "dates"
+    # A claim that went to Trial, or the Run of a report, has only a few values.
+    are_many = len(set(column.cells)) > _FEW_VALUES or (column.is_whole and column.values.max() > LONGEST_EXPERIENCE)
+    return is_a_label and are_many and column.name.has(_SIMULATED) and column.kind != "dates"
 
 
 def _is_named_year(column: Column) -> bool:
@@ -82,8 +85,9 @@ def _note_clues(reading: Reading, columns: Columns, year: Column, years: float |
         reading.note(STRONG, f"{header} runs up to the number of years")
     elif year.is_whole and not is_calendar and year.values.max() > LONGEST_EXPERIENCE:
         reading.note(FAIR, f"{header} has numbers that are not calendar years")
-    could_be_simulated = not is_calendar or reading.clues or (year.is_short_years and year.values.min() <= 1)
-    if not could_be_simulated:
+    has_event_numbers = columns.event_id and columns.event_id.is_whole
+    is_a_short_simulation = has_event_numbers and year.is_short_years and year.values.min() <= 1
+    if is_calendar and not (reading.clues or is_a_short_simulation):
         return
     if columns.event_id:
         reading.note(STRONG, f"{in_full(columns.event_id.header)} names events")
