@@ -289,7 +289,9 @@ def test_the_number_of_years_is_never_guessed():
     assert "unequal weight" in refusal(sample_table(PeriodWeight=[0.1] * 4 + [0.2] * 2))
     table = {"Year": np.arange(SIZE) * 33 + 1, "EventId": np.arange(SIZE) * 2, "Loss": AMOUNTS}
     assert not warnings_of(read(table, model={"years": 1000}))
-    assert all("years_in_doubt" in warnings_of(read(table, model={"years": years})) for years in (100, 10_000))
+    for years in (100, 10_000):
+        [result] = bigjump.estimate(read(table, model={"years": years}, **MEAN)).results
+        assert [each.code for each in result.warnings].count("years_in_doubt") == 1
 
 
 def test_a_table_of_means_says_that_the_spread_is_left_out():

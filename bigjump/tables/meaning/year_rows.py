@@ -123,13 +123,12 @@ def _years(rows: Rows, given: Mapping[str, Any], labels: Any, samples: int) -> A
 
 
 def _doubt_years(rows: Rows, labels: Any, years: Any) -> None:
-    """Years that are numbered from 1 should run up to about `years`, and no further."""
+    """Years that are numbered from 1 should run up to about `years`. The model itself warns if they run further."""
     if labels.dtype == object or not isinstance(years, int | float):
         return
-    low, high = labels.min(), labels.max()
-    if high - low >= years or _is_too_short_a_run(labels, years):
+    if _is_too_short_a_run(labels, years):
         rows.warnings["years_in_doubt"] = (
-            f"{in_full(rows.column('year').header)} runs from {low:,} to {high:,}, but the table is taken to have "
+            f"{in_full(rows.column('year').header)} runs only up to {labels.max():,}, but the table is taken to have "
             f"{years:,.15g} years. Every figure depends on that number. If it is wrong, correct 'years'."
         )
 
