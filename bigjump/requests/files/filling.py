@@ -199,7 +199,8 @@ def _note(uses: Sequence[_Use], texts: Sequence[str]) -> str | None:
 
 
 def _left_out(rows: Rows) -> str:
-    reasons = "; ".join(filter(None, [rows.sheet.skipped, rows.sheet.blanked, *rows.left_out]))
+    blanked = rows.sheet.blanked_in(*(column.header for column in rows.columns if column not in rows.unused))
+    reasons = "; ".join(filter(None, [rows.sheet.skipped, blanked, *rows.left_out]))
     return f"Left out of the file: {reasons}." if reasons else ""
 
 

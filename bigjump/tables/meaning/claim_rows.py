@@ -6,12 +6,11 @@ from typing import Any
 import numpy as np
 
 from bigjump.core.arrays import Floats, Ints
-from bigjump.tables.dates import When, read_dates
+from bigjump.tables.dates import When
 from bigjump.tables.grid import TableError, in_full
 from bigjump.tables.meaning.columns import Column, Columns
 from bigjump.tables.meaning.names import Subject
 from bigjump.tables.meaning.rows import Groups, Rows
-from bigjump.tables.numbers import read_numbers
 
 _OF_THE_LOSS = r"loss|accident|occur|event|incident|schad|skade|sinistr|surven|^(ay|dol)$"
 _LATER_THAN_THE_LOSS = r"report|notif|advi[sc]|paid|pay|clos|settl|meld|transaction"
@@ -73,12 +72,11 @@ def _claims(rows: Rows, number: Column, dates: Ints | None) -> Groups:
 
 def _times(rows: Rows, column: Column) -> Floats | None:
     """Numbers that rise with the dates or ages in a column. A blank comes first. None if the column has neither."""
-    cells = rows.sheet.column(column.header)
     with suppress(TableError):
         if column.kind == "numbers":
-            return np.nan_to_num(read_numbers(cells, rows.source.decimal, ".", strict=False), nan=-np.inf)
+            return np.nan_to_num(rows.sheet.numbers(column.header), nan=-np.inf)
         if column.kind == "dates":
-            whens = read_dates(cells, rows.source.date_order)
+            whens = rows.sheet.dates(column.header)
             return np.where([when is None for when in whens], -np.inf, _in_time_order(whens))
     return None
 

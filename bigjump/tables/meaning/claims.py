@@ -4,7 +4,7 @@ from collections.abc import Sequence
 from contextlib import suppress
 from typing import Any
 
-from bigjump.tables.dates import read_dates, year_of
+from bigjump.tables.dates import year_of
 from bigjump.tables.grid import TableError, in_full
 from bigjump.tables.meaning.amounts import choose_amounts, may_be_money
 from bigjump.tables.meaning.claim_rows import claim_fields, claim_number_by_name, is_date_of_loss
@@ -20,10 +20,7 @@ _COUNTS = "frequency freq count claimcount claimscount numberofclaims noofclaims
 
 def _agree_on_years(columns: Columns, dates: Sequence[Column]) -> bool:
     with suppress(TableError):
-        years = {
-            tuple(when and year_of(when) for when in read_dates(columns.sheet.column(column.header)))
-            for column in dates
-        }
+        years = {tuple(when and year_of(when) for when in columns.sheet.dates(column.header)) for column in dates}
         return len(years) == 1
     return False
 
