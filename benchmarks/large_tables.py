@@ -65,7 +65,8 @@ def measure(step, path, model):
 
     def answer(path, model):
         request = with_file({"model": model, "seed": 1}, Path(path).read_bytes())
-        assert all(result.verdict != "unreliable" for result in (found := bigjump.estimate(request)).results)
+        found = bigjump.estimate(request)
+        assert all(result.verdict != "unreliable" for result in found.results)
         return found.model_dump_json()
 
     # So that loading the code is not counted.

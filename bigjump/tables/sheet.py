@@ -21,7 +21,7 @@ from bigjump.tables.names import distinct_names, meanings
 from bigjump.tables.numbers import marks_allowed
 from bigjump.tables.opening import open_file
 from bigjump.tables.parsed import Parsed, among
-from bigjump.tables.skipping import UNITS, skipped_rows
+from bigjump.tables.skipping import HEADER_AGAIN, UNITS, skipped_rows
 from bigjump.tables.source import Source
 from bigjump.tables.text import NO_SEPARATOR
 
@@ -31,6 +31,15 @@ _NAMES_LISTED, _VALUES_LISTED = 40, 10
 _CELLS_FOR_THE_MARK = 1000
 """How many cells of each column are looked at to find the decimal mark that the file uses."""
 _NOT_READ = "lists, records or bytes"
+
+
+def _block_headings(body: Body, repeats: Ints, data: Ints) -> list[str]:
+    layout = body.layout
+    if layout.header is None or not len(repeats):
+        return []
+    places = np.searchsorted(layout.rows, np.append(layout.header, repeats))
+    above = np.setdiff1d(layout.rows[places[places > 0] - 1], data)
+    return [" ".join(filter(None, map(shown, layout.cells[:, row]))) for row in above[:_NAMES_LISTED]]
 
 
 class Sheet:
@@ -52,6 +61,8 @@ class Sheet:
         self._whole_columns = self._columns
         """The columns before any row is dropped by `without` or `where`."""
         self._blanked: dict[str, Ints] = {}
+        self.block_headings = _block_headings(body, self._skipped[HEADER_AGAIN], self.rows)
+        """If the header is repeated, the words in any row that stands just above it, each time."""
 
     @property
     def names(self) -> list[str]:

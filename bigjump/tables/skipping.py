@@ -7,15 +7,18 @@ import numpy as np
 from bigjump.core.arrays import Flags, Ints
 from bigjump.tables.blanks import is_missing
 from bigjump.tables.body import Body, matching
+from bigjump.tables.grid import TableError, shown
 from bigjump.tables.layout import is_value
 from bigjump.tables.numbers import are_numbers
+from bigjump.tables.parsed import among
 from bigjump.tables.totals import find_totals
 from bigjump.tables.units import gives_units, has_only_dashes
 
-UNITS = "units"
-"""The reason that is given for a row of units."""
+UNITS, HEADER_AGAIN = "units", "the header again"
+"""The reasons that are given for a row of units, and for a row that repeats the header."""
 
 _SUMMARY_HEADING = re.compile(r"summary|recap|zusammenfassung|totals? (by|per)\b", re.IGNORECASE)
+_MOST_HEADERS_COMPARED = 1000
 _FIRST_ROWS, _LAST_ROWS = 2, 5
 """Units are looked for in the first rows. A note that fills a whole row is looked for in the first and the last."""
 
@@ -27,6 +30,17 @@ def _repeats_of_the_header(body: Body) -> Flags:
         for column, name in enumerate(body.layout.cells[:, body.layout.header]):
             found[found] = body.cells(column, found) == name
     return found
+
+
+def _refuse_a_reordered_header(body: Body, is_header: Flags) -> None:
+    """Below such a row the columns mean something else, so it cannot just be left out."""
+    if body.layout.header is None:
+        return
+    names = sorted(map(shown, body.layout.cells[:, body.layout.header]))
+    starts_with_a_name = among(body.first_cells.tolist(), set(names)) & ~is_header
+    for row in body.rows[starts_with_a_name][:_MOST_HEADERS_COMPARED]:
+        if sorted(map(shown, body.layout.cells[:, row])) == names:
+            raise TableError(f"Row {row + 1:,} has the header's names in another order. Put all the rows in one order.")
 
 
 def _rows_of_units(body: Body) -> Flags:
@@ -71,13 +85,14 @@ def skipped_rows(body: Body) -> dict[str, Ints]:
     is_note = _notes(body)
     is_summary = _summary(body, is_note)
     is_header = _repeats_of_the_header(body) & ~is_summary
+    _refuse_a_reordered_header(body, is_header | is_summary)
     is_units = _rows_of_units(body) & ~(is_header | is_summary)
     is_settled = is_summary | is_header | is_units
     is_total = find_totals(body, is_settled | is_note) & ~is_settled
     return {
         "above the header": layout.rows[layout.rows < (layout.header or 0)],
         UNITS: body.rows[is_units],
-        "the header again": body.rows[is_header],
+        HEADER_AGAIN: body.rows[is_header],
         "a total": body.rows[is_total],
         "no number or date": body.rows[is_note & ~(is_total | is_settled)],
         "a summary": body.rows[is_summary],

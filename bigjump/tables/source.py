@@ -19,13 +19,13 @@ DateOrder = Literal["dmy", "mdy", "ymd"]
 class ColumnReference(Part):
     """Stands in a request for a list that is a column of a file."""
 
-    column: str
+    column: _Text
     """The column's name, in any letter case."""
-    plus: str | None = None
+    plus: _Text | None = None
     """A second column, which is added to it."""
-    file: str | None = None
+    file: _Text | None = None
     """The name of its file, if several are sent."""
-    sheet: str | None = None
+    sheet: _Text | None = None
     decimal: Literal[".", ","] | None = None
     date_order: DateOrder | None = None
     where: _Where | None = None
@@ -66,6 +66,8 @@ class Source(Part):
     """Keep only the rows that have these values in these columns."""
     repeats: Literal["sum", "last"] | None = None
     """For rows that share a claim number: `sum` if they are payments, or `last` if they are snapshots."""
+    add_over: _Text | None = None
+    """A column whose values are parts of one loss, such as regions, so that their rows may be used together."""
     id_column: _Text | None = None
     """The column of claim numbers or event ids, if its name does not show it."""
     file: _Text | None = None

@@ -215,6 +215,7 @@ def fit(
     samples: Annotated[int | None, _flag(_YEARS, "How many samples each year has.", "N")] = None,
     sheet: Annotated[str | None, _flag(_FILE, "The workbook's sheet.")] = None,
     where: Annotated[list[str] | None, _flag(_FILE, "Keep only such rows. May be repeated.", "COLUMN=VALUE")] = None,
+    add_over: Annotated[str | None, _flag(_FILE, "Its values are parts of one loss, and add up.", "COLUMN")] = None,
     id_column: Annotated[str | None, _flag(_FILE, "The claim numbers or event ids, if in doubt.", "COLUMN")] = None,
     decimal: Annotated[str | None, _flag(_FILE, "The decimal mark, if in doubt.", ". or ,")] = None,
     date_order: Annotated[str | None, _flag(_FILE, "dmy, mdy or ymd, if in doubt.")] = None,

@@ -392,3 +392,64 @@ def test_the_preview_gives_the_jobs_reading_and_doubts():
     assert sheet.model is None and {each.model["kind"] for each in sheet.candidates} == {"events", "fitted"}
     assert sheet.doubts and all(doubt.detail in refusal(unclear) for doubt in sheet.doubts)
     assert not previewed(unclear, model={"kind": "fitted", "years": 5}).doubts
+
+
+def test_the_number_of_samples_is_never_guessed():
+    assert "has 2 different samples, but 'samples' is 1" in refusal(sample_table(), model={"samples": 1})
+    without_ids = {name: values for name, values in sample_table().items() if name != "EventId"}
+    assert "'SampleId' cannot be added up" in refusal(without_ids, model={"kind": "year_table", "sample": None})
+    sparse = sample_table(SampleId=[-1, 1, 90, 90, -1, 7])
+    assert "Give that number as 'samples'" in refusal(sparse)
+    assert read(sparse, model={"samples": "100", "years": "10"}).model.samples == 100
+
+
+def test_years_that_are_sent_as_text_are_doubted_too():
+    table = {"Sim": np.arange(SIZE) * 33 + 1, "Loss": AMOUNTS}
+    assert "years_in_doubt" in warnings_of(read(table, model={"years": "10000"}))
+
+
+@pytest.mark.parametrize(("name", "low"), [("PeriodWeight", 2), ("Weight", 0.5), ("Probability", 0.001)])
+def test_unequal_weights_are_refused_whatever_their_size(name, low):
+    table = {"Sim": np.arange(SIZE) * 33 + 1, "EventId": np.arange(SIZE) * 2, "Loss": AMOUNTS}
+    assert "unequal weight" in refusal(table | {name: [low, 3 * low] * 15}, model={"years": 1000})
+
+
+def test_snapshots_whose_order_is_in_doubt():
+    table = snapshots(**{"Valuation date": ["01/07/2021", "01/01/2021", "01/07/2020"] * SIZE})
+    assert "Set 'date_order'" in refusal(table, source={"repeats": "last"})
+    assert read(table, source={"repeats": "last", "date_order": "dmy"}).model.amounts == tuple(AMOUNTS)
+
+
+@pytest.mark.parametrize(
+    "column", [{"Loss method": ["Desk", "Survey"] * 15}, {"Billing": ["Gross", "Net", "Net"] * 10}]
+)
+def test_a_category_of_claims_is_not_a_view_of_them(column):
+    assert read({"Date": DATES, "Amount": AMOUNTS} | column).model.amounts == tuple(AMOUNTS)
+
+
+@pytest.mark.parametrize(
+    "model",
+    [
+        *({field: value} for field in ("amounts", "rate", "loss") for value in ("Loss", None, {}, 5)),
+        *(
+            {"kind": "year_table", field: value}
+            for field in ("years", "samples")
+            for value in (math.inf, 10**400, [], "x")
+        ),
+        {"year": {"column": "Period", "plus": "Nope"}},
+        {"loss": {"column": "Loss", "plus": "Nope"}},
+        {"severity": {f"list {n}": {"column": "Loss"} for n in range(11)}},
+        {"severity": {"x" * 1001: {"column": "Loss"}}},
+    ],
+)
+def test_a_malformed_model_is_refused_and_does_not_crash(model):
+    assert refusal(sample_table(), model=model, **MEAN).startswith(("/model", "/file"))
+
+
+def test_lines_cannot_take_a_column_without_end(monkeypatch):
+    monkeypatch.setattr("bigjump.requests.files.filling._MOST_VALUES", 5 * SIZE)
+    lines = [{"name": name, "kind": "events"} for name in "abc"]
+    model = {"kind": "portfolio", "lines": lines}
+    assert "/model/lines/2: A request may take at most" in refusal(
+        {"Rate": RATES, "Loss": AMOUNTS}, model=model, **MEAN
+    )

@@ -127,7 +127,16 @@ def test_a_refusal_has_every_doubt_and_the_command_can_settle_them(client, tmp_p
 
 def test_each_setting_that_advice_may_name_has_a_flag_and_a_control(client):
     filled_in = {"file", "origins", "chosen", "skipped", "warnings"}
-    fields = {*Source.model_fields, "kind", "plus", "years", "period", "severity_family", "tail_threshold"} - filled_in
+    fields = {
+        *Source.model_fields,
+        "kind",
+        "plus",
+        "years",
+        "samples",
+        "period",
+        "severity_family",
+        "tail_threshold",
+    } - filled_in
     fields |= {field for kind in MODEL_TABLES.values() for field in kind.lists}
     flags = {name for each in typer.main.get_command(app).commands["fit"].params for name in each.opts}
     page = client.get("/").text

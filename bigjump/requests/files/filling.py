@@ -1,21 +1,29 @@
-"""Putting the values of files' columns in the place of their names, and recording where they came from."""
+"""Putting the values of files' columns in the place of their names."""
 
+import json
 from collections.abc import Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from bigjump.core.hints import quoted
+from bigjump.requests.files.recording import Use, as_read
 from bigjump.requests.files.table_model import asked_kind, choose_reading, choose_sheet, read_lists
 from bigjump.requests.files.uploads import File, Location, Path, Uploads, at_fault, sheets_titled
 from bigjump.requests.reading import FieldError, InvalidRequestError, invalid, pointer_to, validate, validated
 from bigjump.requests.request import Request
-from bigjump.tables.grid import Cell, TableError, in_full
+from bigjump.tables.grid import MAX_NAME_LENGTH, Cell, TableError, in_full
 from bigjump.tables.meaning.alternatives import keep_one_sample_type, views_left_open
 from bigjump.tables.meaning.columns import Columns
 from bigjump.tables.meaning.rows import Rows
-from bigjump.tables.source import MAX_NOTE, MAX_ORIGINS, ColumnReference, Origin, Source
+from bigjump.tables.source import MAX_ORIGINS, ColumnReference, Origin, Source
 
 _DEEPEST = 30
 """No valid model nests this deep, so what lies deeper is left for validation to refuse."""
+_MOST_FIELDS, _LONGEST_FIELD = 10, 100
+_MOST_VALUES = 5_000_000
+"""In all the lists of a request. Many lines could otherwise each take a copy of one long column."""
+_MOST_ROWS_READ = 50_000_000
+"""Each model that names a column goes through all the rows of its sheet, whichever of them it keeps."""
+_NOT_NUMBERS = ("dates", "censored", "year", "sample")
 _MAY_BE_BLANK = ("amounts", "dates", "censored")
 _AEP, _OEP = (
     [{"kind": "var", "return_period": period} | of for period in (10, 100, 200)] for of in ({}, {"of": "largest_claim"})
@@ -28,19 +36,21 @@ _USUAL_MEASURES: dict[str, list[Any]] = {
 }
 
 
-class _Use(NamedTuple):
-    """The columns that one part of a model took from one sheet."""
-
-    path: Path
-    origin: Origin
-    rows: Rows
-    chosen: str
+def _names_a_column(value: Any) -> bool:
+    return isinstance(value, dict) and "column" in value
 
 
 def references_in(node: Mapping[str, Any], path: Path) -> dict[str, ColumnReference]:
     """The fields of a part of a request that name a column."""
-    columns = ((name, child) for name, child in node.items() if isinstance(child, dict) and "column" in child)
-    return {name: validated(ColumnReference, child, (*path, name)) for name, child in columns}
+    references = {
+        name: validated(ColumnReference, child, (*path, name)) for name, child in node.items() if _names_a_column(child)
+    }
+    for name, reference in references.items():
+        if len(references) > _MOST_FIELDS or len(name) > _LONGEST_FIELD:
+            raise invalid("No part of a model has such lists. Check the names of its fields.", pointer_to(path))
+        if reference.plus is not None and name in _NOT_NUMBERS:
+            raise invalid(f"'plus' adds numbers, so '{name}' cannot have one.", pointer_to((*path, name, "plus")))
+    return references
 
 
 def picked_rows(source: Source, references: Mapping[str, ColumnReference]) -> dict[str, Cell]:
@@ -58,14 +68,24 @@ def is_read_from_a_table(node: Mapping[str, Any], is_whole_model: bool) -> bool:
     if not is_whole_model and node.get("kind") is None:
         return False
     if kind := asked_kind(node):
-        return not any(isinstance(node.get(name), list | tuple) for name in kind.lists)
+        given = (name for name in kind.lists if name in node and (node[name] is not None or name in kind.main_lists))
+        return all(_names_a_column(node[name]) for name in given)
     return node.get("kind") is None and "severity" not in node and "frequency" not in node
+
+
+def _refuse_bare_names(node: Mapping[str, Any], path: Path) -> None:
+    kind = asked_kind(node)
+    for name in kind.lists if kind else ():
+        if isinstance(node.get(name), str):
+            written = json.dumps({"column": node[name][:MAX_NAME_LENGTH]})
+            raise invalid(f"To name a column, write {written}.", pointer_to((*path, name)))
 
 
 class _Filling:
     def __init__(self, uploads: Uploads) -> None:
         self._uploads, self._source = uploads, uploads.source
-        self.uses = list[_Use]()
+        self.uses = list[Use]()
+        self._values = self._rows_read = 0
 
     def _locations(self, references: Mapping[str, ColumnReference], path: Path) -> dict[str, Location]:
         """Each column's sheet. Those that name a file or a sheet go first, so that the others can follow them."""
@@ -86,9 +106,13 @@ class _Filling:
         }
         where = picked_rows(self._source, rows.references) or None
         origin = Origin(line=line, file=location.file, sheet=location.sheet.title, columns=columns, where=where)
-        self.uses.append(_Use(path, origin, rows, chosen))
+        self.uses.append(Use(path, origin, rows, chosen))
+        self._values += len(columns) * len(rows.sheet.rows if rows.first_rows is None else rows.first_rows)
         if len(self.uses) > MAX_ORIGINS:
             raise invalid(f"At most {MAX_ORIGINS:,} parts of a model may name columns.", pointer_to(path))
+        if self._values > _MOST_VALUES:
+            detail = f"A request may take at most {_MOST_VALUES:,} values from its files. Use fewer lines or rows."
+            raise invalid(detail, pointer_to(path))
 
     def _sheets_of_the_only_file(self) -> list[Location]:
         if len(self._uploads.sheets) > 1:
@@ -122,17 +146,17 @@ class _Filling:
         return kept | {name: value for name, value in reading.fields.items() if value is not None}
 
     def _plain_lists(
-        self, node: dict[str, Any], path: Path, line: str | None, locations: Mapping[str, Location]
+        self, node: dict[str, Any], path: Path, line: str | None, locations: Mapping[str, Location], chosen: str
     ) -> dict[str, Any]:
         """Columns as they stand, with one entry for each row. They may be from several sheets, or beside lists."""
         references, lists = references_in(node, path), dict[str, Any]()
+        has_typed_lists = any(isinstance(child, list | tuple) for child in node.values())
         for location in dict.fromkeys(locations.values()):
             own = {name: reference for name, reference in references.items() if locations[name] == location}
             prefix = self._uploads.prefix(location.file)
             with at_fault(*path, next(iter(own)), prefix=prefix):
                 columns = Columns(location.where(picked_rows(self._source, own)).sheet)
-                is_alone = len(own) == sum(isinstance(child, list | tuple) for child in node.values()) + len(references)
-                rows = Rows(columns, own, self._source, must_stay_in_step=not is_alone)
+                rows = Rows(columns, own, self._source, must_stay_in_step=has_typed_lists or own != references)
                 keep_one_sample_type(rows)
                 if doubts := views_left_open(rows):
                     raise TableError(" ".join(doubts))
@@ -140,21 +164,21 @@ class _Filling:
             for name in own:
                 with at_fault(*path, name, prefix=prefix):
                     lists[name] = rows.values(name)
-            self._record(path, line, location, rows, " ".join(rows.remarks))
+            self._record(path, line, location, rows, " ".join([chosen, *rows.remarks]).strip())
         return node | lists
 
-    def _with_guessed_columns(self, node: dict[str, Any]) -> dict[str, Any]:
-        """For a model that has some of its lists typed in, and lacks one that it needs."""
+    def _with_guessed_columns(self, node: dict[str, Any]) -> tuple[dict[str, Any], str]:
+        """For a model with some of its lists typed in: that model with any column that it lacks, and this in words."""
         lacks_dates = node.get("dates") is None and node.get("years") is None
         kind = asked_kind(node)
         if not kind or (all(name in node for name in kind.main_lists) and not ("dates" in kind.lists and lacks_dates)):
-            return node
+            return node, ""
         with at_fault("file"):
             reading = choose_sheet(self._sheets_of_the_only_file(), node, self._source)
             if reading.doubts:
                 raise TableError(" ".join(doubt.detail for doubt in reading.doubts))
         sheet = {"sheet": reading.location.sheet.title}
-        return node | {name: {**column, **sheet} for name, column in reading.guessed.items()}
+        return node | {name: {**column, **sheet} for name, column in reading.guessed.items()}, reading.in_words
 
     def filled(self, node: Any, path: Path, line: str | None = None) -> Any:
         """A part of a request, with values in the place of each column that it or a part within it names."""
@@ -165,15 +189,23 @@ class _Filling:
         is_whole_model = len(path) == 1
         if not is_whole_model and isinstance(node.get("name"), str):
             line = node["name"][:200]
-        is_a_table = is_read_from_a_table(node, is_whole_model)
+        if is_whole_model or "kind" in node:
+            _refuse_bare_names(node, path)
+        is_a_table, chosen = is_read_from_a_table(node, is_whole_model), ""
         if is_whole_model and not is_a_table:
-            node = self._with_guessed_columns(node)
+            node, chosen = self._with_guessed_columns(node)
         locations = self._locations(references_in(node, path), path)
         places = list(dict.fromkeys(locations.values()))
+        self._rows_read += sum(len(place.sheet.rows) for place in places)
+        if self._rows_read > _MOST_ROWS_READ:
+            detail = (
+                f"Between them, the lines go through over {_MOST_ROWS_READ:,} rows. Give each a file of its own rows."
+            )
+            raise invalid(detail, pointer_to(path))
         if is_a_table and len(places) <= 1:
             node = self._table_model(node, path, line, places[0] if places else None)
         elif locations:
-            node = self._plain_lists(node, path, line, locations)
+            node = self._plain_lists(node, path, line, locations, chosen)
         nested = {name: child for name, child in node.items() if name not in locations}
         return node | {name: self.filled(child, (*path, name), line) for name, child in nested.items()}
 
@@ -185,44 +217,6 @@ class _Filling:
                 if pointer_to((*use.path, name)) == whole and (place := use.rows.place(name, int(entry))):
                     return FieldError(whole, f"{self._uploads.prefix(use.origin.file)}{place}: {error.detail}")
         return error
-
-
-def _note(uses: Sequence[_Use], texts: Sequence[str]) -> str | None:
-    """One note from a text for each use. Where they differ, each says whose it is."""
-    told = {text: use.origin for use, text in zip(uses, texts, strict=True) if text}
-    is_shared = len(set(texts)) == 1
-    whose = {text: origin.line or origin.file or origin.sheet for text, origin in told.items()}
-    note = " ".join(
-        text if is_shared or not whose[text] else f"For {in_full(whose[text] or '')}: {text}" for text in told
-    )
-    return note[:MAX_NOTE] or None
-
-
-def _left_out(rows: Rows) -> str:
-    blanked = rows.sheet.blanked_in(*(column.header for column in rows.columns if column not in rows.unused))
-    reasons = "; ".join(filter(None, [rows.sheet.skipped, blanked, *rows.left_out]))
-    return f"Left out of the file: {reasons}." if reasons else ""
-
-
-def _as_read(uploads: Uploads, uses: Sequence[_Use]) -> Source:
-    """The request's source, with what was made of the files."""
-    if not uses:
-        raise invalid('The request uses no column of the file. Write a list as {"column": "Loss"}.', "/model")
-    if unused := [name or "" for name in uploads.sheets if name not in {use.origin.file for use in uses}]:
-        detail = f"The request uses no column of {in_full(*unused)}. Give a column that 'file', or do not send it."
-        raise invalid(detail, "/model")
-    codes = dict.fromkeys(code for use in uses for code in use.rows.warnings)
-    warnings = {code: _note(uses, [use.rows.warnings.get(code, "") for use in uses]) for code in codes}
-    found = {
-        "file": uses[0].origin.file if len(uploads.sheets) == 1 else None,
-        "origins": tuple(use.origin for use in uses),
-        "chosen": _note(uses, [use.chosen for use in uses]),
-        "skipped": _note(uses, [_left_out(use.rows) for use in uses]),
-        "warnings": warnings or None,
-    }
-    if len(uses) == 1 and uses[0].chosen:
-        found["sheet"] = uses[0].origin.sheet
-    return uploads.source.model_copy(update=found)
 
 
 def _usual_measures(model: Any, source: Source) -> dict[str, Any]:
@@ -240,7 +234,7 @@ def with_files(data: Any, files: Sequence[File]) -> Request:
     uploads = Uploads(files, validated(Source, data.get("source") or {}, ("source",)))
     filling = _Filling(uploads)
     model = filling.filled(data.get("model", {}), ("model",))
-    source = _as_read(uploads, filling.uses)
+    source = as_read(uploads, filling.uses)
     try:
         return validate(_usual_measures(model, source) | data | {"model": model, "source": source})
     except InvalidRequestError as error:

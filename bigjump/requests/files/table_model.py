@@ -13,6 +13,7 @@ from bigjump.tables.meaning.choosing import MODEL_TABLES, Choice, choose
 from bigjump.tables.meaning.columns import Columns
 from bigjump.tables.meaning.reading import Doubt, Given, ModelTable
 from bigjump.tables.meaning.rows import Rows
+from bigjump.tables.meaning.suspicions import warn_of_local_currencies, warn_of_stacked_tables
 from bigjump.tables.meaning.units import note_units
 from bigjump.tables.source import ColumnReference, Source
 
@@ -145,6 +146,7 @@ def read_lists(reading: SheetReading, given: Given, named: Mapping[str, ColumnRe
         return
     with _as_doubt(reading.doubts):
         reading.fields = likeliest.kind.fields(rows, given) | {"kind": likeliest.kind.model_kind}
-    note_units(rows)
+    for check in (note_units, warn_of_stacked_tables, warn_of_local_currencies):
+        check(rows)
     if reading.choice.warning:
         rows.warnings["table_in_doubt"] = reading.choice.warning

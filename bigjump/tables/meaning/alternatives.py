@@ -1,28 +1,31 @@
 """Rows that are alternatives to each other, such as the gross and the net loss of one event. They are never added."""
 
 import json
-from collections.abc import Iterable, Sequence
+
+import numpy as np
 
 from bigjump.tables.currencies import is_currency
-from bigjump.tables.grid import TableError, in_full
+from bigjump.tables.grid import in_full, shown
 from bigjump.tables.labels import label_of
 from bigjump.tables.meaning.columns import Column
-from bigjump.tables.meaning.rows import Groups, Rows
-from bigjump.tables.sheet import shown
+from bigjump.tables.meaning.rows import Rows
+from bigjump.tables.meaning.spreads import Spreads
+
+ADD_OVER = " If they are parts of one loss, as regions are, name the column in 'add_over'."
 
 _VIEWS = (
     "summaryid perspcode perspective perspectivecode financialperspective anlsid analysisid outputsetid groupsetid "
     "groupmethod catalogtypecode"
 )
+_VIEWS_OF_A_MODEL = "analysis analysisname vendor"
+"""A list of claims may have these as mere categories."""
 _CURRENCIES = "currency ccy currencycode wahrung waehrung valuta devise"
-_OF_ONE_EVENT = "sampleid sidx quantile"
-"""In a table of events, each value of these is another view of the same event."""
-_SAMPLE_TYPES = "sampletype lossmethod"
+_SAMPLES = r"^(sample|sidx|quantile|iter|reali[sz]ation|draw|replica|trial|sim(ulation)?( (id|no|number))?$)"
 _SAMPLED = ("stoc", "conv", "2")
 """ORD's codes for losses that have their spread, in the order of preference. Type 1 is the analytical mean."""
 _WORDS_OF_VIEWS = {
     *("gu", "gr", "rl", "gul", "il", "ri", "gross", "net", "ceded", "ground up", "ground-up", "groundup"),
-    *("analytical", "analytic", "sample", "sampled", "anlm", "stoc", "mean"),
+    *("analytical", "analytic", "numerical", "sample", "sampled", "anlm", "stoc", "mean"),
 }
 _WORDS_OF_WHOLES = {"all", "total", "combined", "all perils", "all lines", "all regions"}
 _MOST_CATEGORIES = 100
@@ -33,88 +36,106 @@ def _values_of(rows: Rows, column: Column) -> list[str]:
     return sorted(map(shown, rows.sheet.labels(column.header).cells[1:]))
 
 
-def _cannot_be_added(rows: Rows, column: Column, further_advice: str = "") -> str:
+def _labels_of(rows: Rows, column: Column) -> set[str]:
+    return set(map(label_of, _values_of(rows, column)))
+
+
+def _is_a_category(column: Column) -> bool:
+    return column.kind == "text" and len(set(column.cells)) <= _MOST_CATEGORIES
+
+
+def _has_equal_shares(rows: Rows, column: Column) -> bool:
+    """Whether each value has as many rows as any other, as when the whole table is given once for each."""
+    return len(set(np.bincount(rows.codes(column))[1:].tolist())) == 1
+
+
+def cannot_be_added(rows: Rows, column: Column, further_advice: str = "") -> str:
     values = _values_of(rows, column)
     held = in_full(*(value[:50] for value in values[:_MOST_VALUES_SHOWN]))
     if len(values) > _MOST_VALUES_SHOWN:
         held += ", ..."
-    example = json.dumps({column.header: values[0][:50]}, ensure_ascii=False)
+    example = json.dumps({column.header: values[-1][:50]}, ensure_ascii=False)
     return (
         f"Rows with different values of {in_full(column.header)} cannot be added up. It holds {held}. "
         f"Choose one by 'where' in the source, such as {example}.{further_advice}"
     )
 
 
-def _is_in_one_currency(rows: Rows) -> bool:
-    """Whether the column of money names its currency, so that a column of currencies is only where each came from."""
+def money_names_its_currency(rows: Rows) -> bool:
+    """If it does, a column of currencies says only where each amount came from."""
     money = (rows.column(field) for field in ("amounts", "mean", "loss") if field in rows.references)
     return any(len(word) == 3 and is_currency(word) for column in money for word in column.name.words)
 
 
+def _holds_currencies(rows: Rows, column: Column) -> bool:
+    if column.name.is_one_of(_CURRENCIES):
+        return True
+    return _is_a_category(column) and all(len(label) != 2 and is_currency(label) for label in _labels_of(rows, column))
+
+
 def _holds_views(rows: Rows, column: Column) -> bool:
     """Whether its values are all such as Gross and Net; or in a catastrophe model's table, a whole beside its parts."""
-    if column.kind != "text" or len(set(column.cells)) > _MOST_CATEGORIES:
+    if not _is_a_category(column):
         return False
-    values = {label_of(value) for value in _values_of(rows, column)}
-    is_modelled = "rate" in rows.references or "year" in rows.references
+    labels = _labels_of(rows, column)
     # IL and RI are states as well as Oasis's perspectives.
-    are_views = values <= _WORDS_OF_VIEWS and not column.name.has("state|country")
-    return are_views or (is_modelled and not values.isdisjoint(_WORDS_OF_WHOLES))
+    are_views = labels <= _WORDS_OF_VIEWS and not column.name.has("state|country|location|region")
+    if rows.are_modelled:
+        return are_views or not labels.isdisjoint(_WORDS_OF_WHOLES)
+    return are_views and _has_equal_shares(rows, column)
+
+
+def _other_ways_out(rows: Rows, column: Column) -> str | None:
+    """None if the column holds no alternatives. Otherwise the advice that there is besides choosing one of them."""
+    is_of_events = rows.are_modelled or (rows.columns.event_id and column.name.is_one_of("sampleid sidx quantile"))
+    if is_of_events and column.name.has(_SAMPLES) and not column.name.has("size|count|type|year"):
+        return " To use all the samples of a year loss table, set 'kind' to 'year_table' and name 'sample'."
+    if _holds_currencies(rows, column) and not money_names_its_currency(rows):
+        return " If the amounts have all been converted to one currency, name the column in 'add_over'."
+    if column.name.is_one_of("summaryid") or (rows.are_modelled and column.name.is_one_of(_VIEWS_OF_A_MODEL)):
+        return ADD_OVER
+    return "" if column.name.is_one_of(_VIEWS) or _holds_views(rows, column) else None
 
 
 def views_left_open(rows: Rows) -> list[str]:
     """For each column that still holds several alternatives, the advice to choose one."""
-    doubts = []
+    advice = ((column, _other_ways_out(rows, column)) for column in rows.unused if not rows.is_added_over(column))
+    return [
+        cannot_be_added(rows, column, further)
+        for column, further in advice
+        if further is not None and len(_values_of(rows, column)) > 1
+    ]
+
+
+def _sampled_by_name(rows: Rows) -> tuple[Column, str] | None:
+    """Oasis's column of sample types, and its value for the sampled losses. Each version of Oasis has its own name."""
     for column in rows.unused:
-        is_of_one_event = column.name.is_one_of(_OF_ONE_EVENT) and rows.columns.event_id
-        is_named = column.name.is_one_of(_VIEWS) or (
-            column.name.is_one_of(_CURRENCIES) and not _is_in_one_currency(rows)
-        )
-        if (is_named or is_of_one_event or _holds_views(rows, column)) and len(_values_of(rows, column)) > 1:
-            advice = " For a period loss table, set 'kind' to 'year_table'." if is_of_one_event else ""
-            doubts.append(_cannot_be_added(rows, column, advice))
-    return doubts
+        if not column.name.is_one_of("sampletype lossmethod type losstype"):
+            continue
+        labels = _labels_of(rows, column)
+        is_of_a_summary = labels == {"1", "2"} and rows.columns.named("summaryid")
+        if len(labels) > 1 and (column.name.is_one_of("sampletype") or is_of_a_summary or labels & {"stoc", "conv"}):
+            return column, next((code for code in _SAMPLED if code in labels), max(labels))
+    return None
 
 
-def _older_sample_type(rows: Rows) -> Column | None:
-    """Oasis's older reports have a `type`, and its grouped ones a `LossType`, of 1 and 2 beside a summary's id."""
-    column = rows.columns.named("type losstype")
-    if not column or {label_of(value) for value in _values_of(rows, column)} != {"1", "2"}:
+def _sampled_by_values(rows: Rows) -> tuple[Column, str] | None:
+    """A column that halves the table, where only one half has a spread; and its value for that half."""
+    spread = Spreads.of(rows.columns).any
+    if not (spread and rows.are_modelled):
         return None
-    spread = rows.columns.named("standarddeviation sdloss")
-    type_1_has_no_spread = spread and spread.values.any() and not spread.values_by_row[column.values_by_row == 1].any()
-    return column if rows.columns.named("summaryid") or type_1_has_no_spread else None
+    for column in rows.unused:
+        if len(set(column.cells)) == 2 and _has_equal_shares(rows, column):
+            with_spread = {cell for cell, value in zip(column.cells, spread.values_by_row, strict=True) if value > 0}
+            if len(with_spread) == 1 and (column.name.has("type|method|calc|basis") or _holds_views(rows, column)):
+                return column, label_of(with_spread.pop())
+    return None
 
 
 def keep_one_sample_type(rows: Rows) -> None:
     """Oasis gives each event twice: its analytical mean, and the mean of its samples. The second has the spread."""
-    column = rows.columns.named(_SAMPLE_TYPES) or _older_sample_type(rows)
-    if column and len(types := _values_of(rows, column)) > 1:
-        by_label = {label_of(each): each for each in types}
-        kept = next((by_label[code] for code in _SAMPLED if code in by_label), types[-1])
+    if found := _sampled_by_name(rows) or _sampled_by_values(rows):
+        column, label = found
+        kept = next(value for value in _values_of(rows, column) if label_of(value) == label)
         rows.sheet = rows.sheet.where(column.header, kept)
         rows.remarks.append(f"Only the rows whose {in_full(column.header)} is {in_full(kept)} were used.")
-
-
-def splitting_columns(rows: Rows, groups: Groups, columns: Iterable[Column]) -> list[Column]:
-    """Of some columns, those that tell the rows of one event apart: categories, and not figures or row numbers."""
-    labels = (column for column in columns if column.kind == "text" or column.is_whole)
-    categories = (column for column in labels if len(set(column.cells)) <= max(len(column.cells) / 2, 2))
-    return [column for column in categories if groups.differing(rows.codes(column)).any()]
-
-
-def refuse_unless_parts(rows: Rows, groups: Groups, splitting: Sequence[Column]) -> None:
-    """Refuse to add an event's rows if a column's name says that they are types or versions of it."""
-    for column in splitting:
-        is_type = column.name.has(r"^(loss )?type$|view|basis|version|scenario|perspective|sample|quantile|percentile")
-        # A type that only repeats another column, such as a state's type, splits nothing by itself.
-        others = [rows.codes(other) for other in splitting if other is not column]
-        splits_alone = Groups.by(groups.of_row, *others).differing(rows.codes(column)).any()
-        if is_type and splits_alone:
-            advice = " If they are parts of one loss, as regions are, rename the column."
-            raise TableError(_cannot_be_added(rows, column, advice))
-
-
-def by_what(splitting: Sequence[Column]) -> str:
-    """The columns that split an event's rows, for a message."""
-    return in_full(*(column.header for column in splitting[:_MOST_VALUES_SHOWN]))

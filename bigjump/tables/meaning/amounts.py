@@ -6,12 +6,13 @@ from itertools import product
 
 import numpy as np
 
-from bigjump.tables.grid import in_full
+from bigjump.tables.grid import UNSAVED_FORMULA, in_full
 from bigjump.tables.meaning.columns import Column
 from bigjump.tables.meaning.names import Subject
 from bigjump.tables.meaning.reading import Doubt, Reading
 
 _PARTS_OF_A_CLAIM = (Subject.RESERVE, Subject.SIDE_AMOUNT)
+_PAID = "paid|payment|settled|zahlung|bezahlt|betaald|betalt|regle|paye|paga[dt]o"
 _ROUNDING = 1.0
 """Amounts that are each rounded to a whole unit may miss their total by this much."""
 _NEARLY_ALL = 0.95
@@ -43,7 +44,14 @@ def _is_codes(column: Column) -> bool:
 
 
 def _is_paid(column: Column) -> bool:
-    return column.name.has("paid|payment|zahlung") and not column.name.has("incurred|reserve|outstanding")
+    return column.name.has(_PAID) and not column.name.has("incurred|reserve|outstanding")
+
+
+def _is_reserve(column: Column) -> bool:
+    """Whether it holds something that is still to be paid. A "Case" is a reserve if it is not a case's number."""
+    if column.name.subject is Subject.RESERVE:
+        return bool(column.values.any()) or UNSAVED_FORMULA in column.cells
+    return column.name.is_one_of("case") and column.is_skewed
 
 
 def _paid_plus_reserve(named: Sequence[Column], reserves: Sequence[Column]) -> Column | None:
@@ -82,8 +90,7 @@ def choose_amounts(reading: Reading, field: str, what: str, columns: Sequence[Co
         reading.ask_for(field, what, candidates + spoilt)
         return
     [chosen] = candidates
-    reserves = [column for column in money if column.name.subject is Subject.RESERVE and column is not chosen]
-    if _is_paid(chosen) and (unpaid := [column.header for column in reserves if column.values.any()]):
+    if _is_paid(chosen) and (unpaid := [each.header for each in columns if each is not chosen and _is_reserve(each)]):
         detail = (
             f"{in_full(chosen.header)} leaves out what is still to be paid, in {in_full(*unpaid)}. "
             f"Name the column in '{field}', with the reserve as its 'plus' if that is to be added."
@@ -92,4 +99,4 @@ def choose_amounts(reading: Reading, field: str, what: str, columns: Sequence[Co
         return
     reading.use(field, chosen)
     others = (column for column in money if column is not chosen)
-    reading.passed_over = [column.header for column in others if column.name.subject is not Subject.UNKNOWN]
+    reading.passed_over = [each.header for each in others if each.name.subject is not Subject.UNKNOWN or each.is_skewed]

@@ -63,8 +63,8 @@ def _as_asked(kind: ModelTable, columns: Columns, given: Given) -> Choice:
     if best.fit < max(own.fit + _CLEAR_LEAD, _CONVINCING):
         return Choice(own, [own], own.doubts)
     # Past years may fairly be taken as they stand, so that request needs no columns to back it.
-    is_as_if = isinstance(kind, YearTable) and isinstance(best.kind, ClaimList)
-    if is_as_if or all(field in given for field in kind.main_lists):
+    is_burning_cost = isinstance(kind, YearTable) and isinstance(best.kind, ClaimList)
+    if is_burning_cost or all(field in given for field in kind.main_lists):
         warning = (
             f"The table was read as {kind.title}, as asked. It looks like {best.kind.title}, since {best.reasons}."
         )

@@ -1,6 +1,5 @@
 """From the rows of a list of claims to a fitted model's lists. Several rows may be of one claim."""
 
-from contextlib import suppress
 from typing import Any
 
 import numpy as np
@@ -11,6 +10,7 @@ from bigjump.tables.grid import TableError, in_full
 from bigjump.tables.meaning.columns import Column, Columns
 from bigjump.tables.meaning.names import Subject
 from bigjump.tables.meaning.rows import Groups, Rows
+from bigjump.tables.meaning.suspicions import warn_of_subtotals
 
 _OF_THE_LOSS = r"loss|accident|occur|event|incident|schad|skade|sinistr|surven|^(ay|dol)$"
 _LATER_THAN_THE_LOSS = r"report|notif|advi[sc]|paid|pay|clos|settl|meld|transaction"
@@ -70,15 +70,12 @@ def _claims(rows: Rows, number: Column, dates: Ints | None) -> Groups:
     return Groups.by(claims.of_row, dates) if starts_afresh else claims
 
 
-def _times(rows: Rows, column: Column) -> Floats | None:
-    """Numbers that rise with the dates or ages in a column. A blank comes first. None if the column has neither."""
-    with suppress(TableError):
-        if column.kind == "numbers":
-            return np.nan_to_num(rows.sheet.numbers(column.header), nan=-np.inf)
-        if column.kind == "dates":
-            whens = rows.sheet.dates(column.header)
-            return np.where([when is None for when in whens], -np.inf, _in_time_order(whens))
-    return None
+def _times(rows: Rows, column: Column) -> Floats:
+    """Numbers that rise with the dates or the ages in a column. A blank comes first."""
+    if column.kind == "numbers":
+        return np.nan_to_num(rows.sheet.numbers(column.header), nan=-np.inf)
+    whens = rows.sheet.dates(column.header)
+    return np.where([when is None for when in whens], -np.inf, _in_time_order(whens))
 
 
 def _order_of_snapshots(rows: Rows, claims: Groups) -> tuple[list[Floats], str]:
@@ -86,18 +83,29 @@ def _order_of_snapshots(rows: Rows, claims: Groups) -> tuple[list[Floats], str]:
     valuations = [column for column in rows.columns if column.name.has(_VALUATION)]
     ages = [column for column in rows.unused if column.name.subject is Subject.DURATION]
     dates = [column for column in rows.columns if column.holds_dates]
-    for column in (*valuations, *dates, *ages):
+    for column in (each for each in (*valuations, *dates, *ages) if each.kind != "text"):
+        by_cell = Groups.by(claims.of_row, rows.codes(column))
+        if by_cell.repeated_rows > claims.repeated_rows / 2:  # it does not tell a claim's rows apart
+            continue
         times = _times(rows, column)
-        if times is not None and Groups.by(claims.of_row, times).repeated_rows <= claims.repeated_rows / 2:
-            return [times], f"the latest by {in_full(column.header)}"
+        # Dates whose days and months are in doubt have been read as their years alone.
+        are_years = column.kind == "dates" and any(isinstance(when, int) for when in rows.sheet.dates(column.header))
+        if are_years and Groups.by(claims.of_row, times).repeated_rows > by_cell.repeated_rows:
+            raise TableError(
+                f"The dates in {in_full(column.header)} do not show which of a claim's rows is the latest. "
+                "Set 'date_order' to dmy or mdy, or write them as 2024-03-31."
+            )
+        return [times], f"the latest by {in_full(column.header)}"
     return [], "the last in the file"
 
 
 def _joined(rows: Rows, lists: dict[str, Any], number: Column, claims: Groups) -> dict[str, Any]:
     """One entry for each claim: its earliest date, its latest flag, and its summed or its latest amount."""
     amounts = lists["amounts"]
-    order, which = _order_of_snapshots(rows, claims)
-    latest = claims.last_rows(~np.isnan(amounts) * 1.0, *order)
+    needs_order = rows.source.repeats == "last" or "censored" in lists
+    order, which = _order_of_snapshots(rows, claims) if needs_order else ([], "")
+    has_amount = np.where(np.isnan(amounts), 0, 1)
+    latest = claims.last_rows(has_amount, *order)
     joined = {"amounts": amounts[latest]}
     if rows.source.repeats == "sum":
         joined["amounts"] = np.where(np.isnan(amounts[latest]), np.nan, claims.sums(np.nan_to_num(amounts)))
@@ -134,6 +142,7 @@ def _warn_of_repeats(rows: Rows, number: Column | None, claims: Groups | None) -
 
 def claim_fields(rows: Rows) -> dict[str, Any]:
     lists = {field: rows.values(field) for field in rows.references}
+    warn_of_subtotals(rows, lists["amounts"])
     dates = _in_time_order(lists["dates"]) if "dates" in lists else None
     number = _claim_number(rows, dates)
     claims = _claims(rows, number, dates) if number else None

@@ -23,7 +23,10 @@ LONGEST_EXPERIENCE = 40
 _NEARLY_ALL = 0.9
 _SKEWED = 1.15
 """Losses have a mean above this multiple of their median. Ids, dates and ages do not."""
-_EVENT_IDS = "eventid event eventno eventnum eventnumber eventref eventcode eventname eventkey evtid evid stormid storm"
+_EVENT_IDS = (
+    "eventid event eventno eventnum eventnumber eventref eventcode eventname eventkey evtid evid stochasticid "
+    "stormid storm"
+)
 
 
 class Column:

@@ -6,11 +6,12 @@ import numpy as np
 
 from bigjump.core.arrays import Floats
 from bigjump.tables.grid import TableError, in_full
-from bigjump.tables.meaning.alternatives import by_what, refuse_unless_parts, splitting_columns
+from bigjump.tables.labels import label_of
 from bigjump.tables.meaning.columns import Column
 from bigjump.tables.meaning.names import Subject
+from bigjump.tables.meaning.parts import check_are_parts, named, splitting_columns
 from bigjump.tables.meaning.rows import Groups, Rows
-from bigjump.tables.meaning.spreads import Spreads, is_independent_part
+from bigjump.tables.meaning.spreads import Spreads, is_independent_part, speaks_of_spread
 
 _SINGLE_PRECISION, _HALF_A_CENT = 1e-6, 0.005
 """Models write their losses in single precision, and to two decimals. So a mean may pass its maximum by these."""
@@ -40,8 +41,8 @@ def _check_rates(rows: Rows) -> None:
 def _independent_part(rows: Rows, deviations: Floats) -> Floats | None:
     """The part of each deviation that is independent between an event's rows, or None if the sheet does not say."""
     reference, spreads = rows.references["standard_deviation"], Spreads.of(rows.columns)
-    named = [rows.columns[name] for name in (reference.column, reference.plus) if name]
-    if independent := next(filter(is_independent_part, named), None):
+    added = [rows.columns[name] for name in (reference.column, reference.plus) if name]
+    if independent := next(filter(is_independent_part, added), None):
         return np.nan_to_num(rows.sheet.numbers(independent.header, reference.decimal))
     # ORD fills the parts with zeros where a model does not give them.
     if any(part and part.values.any() for part in (spreads.independent, spreads.correlated)):
@@ -64,11 +65,25 @@ def _exposures(rows: Rows, means: Floats, deviations: Floats) -> Floats:
     return np.where(is_rounding | (deviations == 0), np.fmax(exposures, means), exposures)
 
 
+def _check_is_whole_deviation(rows: Rows) -> None:
+    column, spreads = rows.column("standard_deviation"), Spreads.of(rows.columns)
+    if column.name.has(r"\bcv\b|coef|variance"):
+        rows.warnings["units_differ"] = (
+            f"{in_full(column.header)} was used as it stands, as a standard deviation in money. Convert it if it is a "
+            "coefficient of variation or a variance."
+        )
+    parts = [part for part in (spreads.independent, spreads.correlated) if part and part.values.any()]
+    if column in parts and (unused := [part.header for part in parts if part in rows.unused]):
+        rows.warnings["spread_left_out"] = (
+            f"{in_full(column.header)} is only a part of the standard deviation, which understates the tail. Add "
+            f"{in_full(*unused)} to it as its 'plus'."
+        )
+
+
 def _spread(rows: Rows, means: Floats) -> _Spread | None:
     """None if no row has a spread."""
     if "standard_deviation" not in rows.references:
-        spread = Spreads.of(rows.columns).any
-        if spread and spread.values.any():
+        if spread := next((each for each in rows.unused if speaks_of_spread(each) and each.values.any()), None):
             rows.warnings["spread_left_out"] = (
                 f"Each event's loss was taken to be its mean, although the table has {in_full(spread.header)}. That "
                 "understates the tail. To use the spread, name 'standard_deviation' and 'exposure'."
@@ -78,6 +93,7 @@ def _spread(rows: Rows, means: Floats) -> _Spread | None:
     if not deviations.any():
         rows.remarks.append("No event has a spread, so each loss is its mean.")
         return None
+    _check_is_whole_deviation(rows)
     exposures, independent = _exposures(rows, means, deviations), _independent_part(rows, deviations)
     if independent is None:
         return _Spread(np.zeros(len(means)), deviations, exposures, is_split_known=False)
@@ -88,27 +104,37 @@ def _event_id(rows: Rows, rates: Floats) -> Column | None:
     """Failing a name, a column whose repeated values each keep to a rate of their own."""
     if rows.source.id_column:
         return rows.columns[rows.source.id_column]
-    if named := rows.columns.event_id or rows.columns.named("id"):
-        return named
+    if by_name := rows.columns.event_id or rows.columns.named("id"):
+        return by_name
     for column in rows.unused:
         is_label = column.kind == "text" or column.is_whole
-        is_unknown = column.name.subject in (Subject.UNKNOWN, Subject.IDENTIFIER)
+        is_unknown = column.name.subject in (Subject.UNKNOWN, Subject.IDENTIFIER) or column.name.has("name|descr")
         if is_label and is_unknown and Groups.by(rows.ids(column)).identify(rates):
             return column
     return None
+
+
+def _record_events(rows: Rows, event_id: Column, rates: Floats) -> None:
+    codes, cells = rows.sheet.labels(event_id.header)
+    distinct, first_rows = np.unique(codes, return_index=True)
+    rows.events = {
+        (label_of(cells[code]), rate) for code, rate in zip(distinct.tolist(), rates[first_rows].tolist(), strict=True)
+    }
 
 
 def _events(rows: Rows, rates: Floats, means: Floats) -> Groups | None:
     """The rows of each event, which share an id and a rate. None if each event has one row."""
     rounded_rates = np.round(np.log(np.maximum(rates, 1e-300)) * _RATE_DIGITS)
     event_id = _event_id(rows, rounded_rates)
+    if event_id:
+        _record_events(rows, event_id, rates)
     by_id = event_id and Groups.by(rows.ids(event_id))
     if not (event_id and by_id and by_id.repeated_rows):
         return None
     others = [column for column in rows.unused if column is not event_id]
-    splitting = splitting_columns(rows, by_id, others)
-    refuse_unless_parts(rows, by_id, splitting)
     events, header = Groups.by(by_id.of_row, rounded_rates), in_full(event_id.header)
+    splitting = splitting_columns(rows, by_id, others)
+    check_are_parts(rows, by_id, splitting)
     if apart := len(events.first_rows) - len(by_id.first_rows):
         rows.warnings["repeated_events"] = (
             f"In {apart:,} cases, rows with the same {header} have different rates, so they were taken as different "
@@ -121,7 +147,7 @@ def _events(rows: Rows, rates: Floats, means: Floats) -> Groups | None:
             f"{events.repeated_rows:,} rows repeat the {header}, the rate and the loss of an earlier row, and were "
             "added to it. If they are duplicates, remove them."
         )
-    split = f", since {by_what(splitting)} splits them" if splitting else ""
+    split = f", since {named(splitting)} splits them" if splitting else ""
     rows.remarks.append(
         f"The {len(rates):,} rows are {len(events.first_rows):,} events{split}. "
         f"Rows with the same {header} and rate were added."

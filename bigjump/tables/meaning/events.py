@@ -28,6 +28,8 @@ _SMALL_RATE = 0.2
 """Most events of a catastrophe model are much rarer than this."""
 _LEAST_EXCHANGE_RATE = 0.003
 """A currency that is worth less than this is seldom quoted that way round."""
+_MOST_COMPARED = 20
+"""Columns of money are compared in pairs, which would take long for many more."""
 _ENOUGH_ROWS = 10
 """Fewer rates show no pattern."""
 
@@ -57,7 +59,7 @@ def named_rate(columns: Columns) -> Column | None:
 def _could_be_rate(column: Column, has_event_ids: bool) -> bool:
     if column.name.has(_OTHER_RATES):
         return False
-    if column.name.has(r"\brate|freq|prob"):
+    if column.name.has(r"\brate|freq|prob|weight"):
         return column.kind == "numbers" and (has_event_ids or _has_small_values(column))
     return column.name.subject is Subject.UNKNOWN and _has_small_values(column)
 
@@ -116,8 +118,8 @@ def _choose_mean(reading: Reading, columns: Columns, rate: Column | None) -> Non
         for column in columns
         if column is not rate and not speaks_of_spread(column) and not column.name.is_one_of(EXPOSURES)
     ]
-    if rate:
-        money = [column for column in others if may_be_money(column)]
+    money = [column for column in others if may_be_money(column)]
+    if rate and len(money) <= _MOST_COMPARED:
         others = [column for column in others if not (column in money and _is_annual_loss(column, rate, money))]
     by_name = (column for name in _MEANS.split() for column in others if column.name.is_one_of(name))
     if mean := next(by_name, None):
@@ -145,7 +147,7 @@ def _choose_spread(reading: Reading, columns: Columns, given: Given) -> None:
         if unknown := [column for column in columns if speaks_of_spread(column) and column.values.any()]:
             detail = (
                 f"This seems to be an event loss table, and {in_full(*(column.header for column in unknown))} its "
-                "spread. Name each of its columns: 'rate', 'mean', 'standard_deviation' and 'exposure'."
+                "spread. Name each of its columns: 'rate', 'mean', 'exposure', and a 'standard_deviation' in money."
             )
             reading.doubts.append(Doubt(detail, "standard_deviation"))
         return

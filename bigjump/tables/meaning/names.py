@@ -45,7 +45,9 @@ _TELLING_WORDS = {
         r"\w*(日|年|年度|日期) дата год",
     ),
     Subject.DURATION: _any_of("months? days? hours? minutes? weeks? quarter age lag delay duration"),
-    Subject.RESERVE: _any_of(r"\w*reserves? outstanding os oslr ibne?r provisions? \w*ruckstellung rezerwa"),
+    Subject.RESERVE: _any_of(
+        r"\w*reserves? outstanding unpaid os oslr rbns ibne?r provisions? \w*ruckstellung r[ei][sz]er[vw]a"
+    ),
     Subject.SIDE_AMOUNT: _any_of(
         "expenses? [au]?lae dcc fees? legal defen[cs]e recover(y|ies|ed|able) salvage subrogation refunds? tax vat",
         "interest handling adjust(er|ing) commission frais gastos spese regress",
@@ -59,7 +61,8 @@ _TELLING_WORDS = {
     Subject.AMOUNT: _any_of(r"\w*loss(es)? damages? dam indemnity severity"),
 }
 _MONEY_WORDS = _any_of(
-    r"\w*(amount|paid|incurred|cost|costs|size) amt ultimate total\w* net fgu gross\w* payments? settlement payout",
+    r"\w*(amount|paid|incurred|cost|costs|size) amt ultimate estimate quantum total\w* net fgu gross\w*",
+    r"payments? settlement payout",
     r"\w*(bel[øo][bp]|betrag|bedrag|aufwand|zahlung) \w*schaden?(hohe|summe)? montant cout import[eo] kwota tutar\w*",
     r"\w*(額|额|金) сумма",
 )
@@ -124,9 +127,14 @@ class Name:
     @property
     def is_plain_amount(self) -> bool:
         """Whether it names an amount, and has no unknown word that might make it some lesser one."""
-        return self.subject is Subject.AMOUNT and all(
-            _MONEY_WORDS.fullmatch(word) or _NEUTRAL_WORDS.fullmatch(word) or is_currency(word) or _subject_of(word)
-            for word in self._main_words
+        is_a_bare_cost = self.is_one_of("costs kosten")  # as often a claim's expenses as its size
+        return (
+            self.subject is Subject.AMOUNT
+            and not is_a_bare_cost
+            and all(
+                _MONEY_WORDS.fullmatch(word) or _NEUTRAL_WORDS.fullmatch(word) or is_currency(word) or _subject_of(word)
+                for word in self._main_words
+            )
         )
 
     def _subject(self) -> Subject:
@@ -138,6 +146,8 @@ class Name:
             return Subject.AMOUNT
         if subject is None and is_money:
             return Subject.AMOUNT
+        if subject is None and self.is_one_of("os"):  # as in O/S
+            return Subject.RESERVE
         if subject is None and self.is_one_of("policy"):
             return Subject.IDENTIFIER
         return subject or Subject.UNKNOWN

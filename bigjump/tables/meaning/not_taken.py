@@ -8,7 +8,7 @@ from dataclasses import dataclass
 from bigjump.tables.grid import in_full
 from bigjump.tables.meaning.columns import Column, Columns
 from bigjump.tables.meaning.events import named_rate, possible_rates
-from bigjump.tables.meaning.reading import STRONG, Doubt, Given, Reading, TableKind
+from bigjump.tables.meaning.reading import STRONG, Doubt, Given, Reading, TableKind, named_column
 from bigjump.tables.meaning.years import likely_years, possible_years
 
 _EXCEEDANCE = (
@@ -32,7 +32,7 @@ def _parts_of(columns: Columns, given: Given) -> dict[str, Column]:
         "event": columns.event_id,
         "period": next((column for column in periods if column is not samples), None),
         "date": next((column for column in columns if column.kind == "dates"), None),
-        "rate": named_rate(columns),
+        "rate": named_column(columns, given, "rate") or named_rate(columns),
         "possible rate": next(iter(possible_rates(columns)), None),
         "sample": samples,
         "quantile": columns.named("quantile percentile"),

@@ -86,6 +86,8 @@ class Rows:
         """By code, what may make the answer wrong."""
         self.left_out = list[str]()
         """The rows that stay in the lists but that the model will leave out, in words."""
+        self.events = set[tuple[str, float]]()
+        """For an event loss table with ids: each event's id and rate, by which two lines may be seen to share it."""
         self.first_rows: Ints | None = None
         """If rows were joined: for each entry of the lists, the index of its first row."""
 
@@ -98,6 +100,15 @@ class Rows:
         names = (name for each in self.references.values() for name in (each.column, each.plus) if name)
         used = {self.sheet.name(name) for name in names if self.sheet.has(name)}
         return [column for column in self.columns if column.header not in used]
+
+    @property
+    def are_modelled(self) -> bool:
+        """Whether the rows are a catastrophe model's events, and not claims."""
+        return "rate" in self.references or "year" in self.references
+
+    def is_added_over(self, column: Column) -> bool:
+        """Whether the request says that rows which differ in this column are to be used together."""
+        return self.source.add_over is not None and column is self.columns[self.source.add_over]
 
     def leave_out(self, rows: Flags, reason: str) -> None:
         if rows.all():
@@ -123,9 +134,17 @@ class Rows:
         added = self.sheet.numbers(reference.plus, reference.decimal)
         return np.where(np.isnan(values) & np.isnan(added), np.nan, np.nansum([values, added], axis=0))
 
+    def label_codes(self, field: str) -> Ints:
+        """As `codes`, for a field of labels. With 'fill_down', a blank year is that of the row above."""
+        codes = self.codes(self.column(field))
+        if field != "year" or not self.source.fill_down:
+            return codes
+        last_written = np.maximum.accumulate(np.where(codes == BLANK, 0, np.arange(len(codes))))
+        return np.asarray(codes[last_written])
+
     def labels(self, field: str) -> Any:
         """An array of each row's label, as it is first written. They are numbers if all are written as whole ones."""
-        codes, cells = self.sheet.labels(self.references[field].column)
+        codes, cells = self.label_codes(field), self.sheet.labels(self.references[field].column).cells
         texts = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
         is_whole = all(text.isascii() and text.isdigit() and len(text) < 16 for text in texts[1:])
         return np.array([0, *map(int, texts[1:])] if is_whole else texts, dtype=None if is_whole else object)[codes]
@@ -143,12 +162,14 @@ class Rows:
         """Refuse a blank cell in these fields, or with 'skip_unreadable' leave its row out."""
         for field in fields:
             column = self.column(field)
-            is_blank = self.codes(column) == BLANK if field in _LABELS else np.isnan(self.numbers(field))
+            is_blank = self.label_codes(field) == BLANK if field in _LABELS else np.isnan(self.numbers(field))
             if is_blank.all():
                 raise TableError(f"Column {in_full(column.header)} has no value in any row, and '{field}' needs one.")
             if is_blank.any() and (self._must_stay_in_step or not self.source.skip_unreadable):
                 others = f", as are {is_blank.sum() - 1:,} more below it" if is_blank.sum() > 1 else ""
                 advice = "remove its row" if self._must_stay_in_step else "set 'skip_unreadable' to leave its row out"
+                if field == "year":
+                    advice = f"set 'fill_down' if it is the year above. Or {advice}"
                 place = self.sheet.place(column.header, int(is_blank.argmax()))
                 raise TableError(f"{place}: the cell is blank{others}. Fill it, or {advice}.")
             self.leave_out(is_blank, f"{in_full(column.header)} is blank")

@@ -7,8 +7,9 @@ import numpy as np
 from bigjump.tables.meaning.columns import Column, Columns
 
 _TOTAL = "sdloss standarddeviation stddev stdev sd std totalsd sdtotal totalstddev stddevtotal losssd lossstddev"
-_INDEPENDENT = "stddevi sdevi sdi stdevi stddevind stddevindependent sdlossind sdind independentsd independentstddev"
-_CORRELATED = "stddevc sdevc sdc stdevc stddevcor stddevcorrelated sdlosscor sdcor correlatedsd correlatedstddev"
+_INDEPENDENT = "stddevi sdevi sdi stdevi sdlossind"
+_CORRELATED = "stddevc sdevc sdc stdevc sdlosscor"
+_SPREAD = r"\b(sd|st ?d|st ?dev)|deviation|sigma|\bcv\b|variance|volatil|uncertain|ecart|abweichung|desviac"
 EXPOSURES = (
     "expvalue maxloss maximumloss exposure exposurevalue exposedvalue exp tiv maximpactedexposure footprintexposure"
 )
@@ -17,11 +18,19 @@ _ROUNDING = 1e-4
 
 
 def speaks_of_spread(column: Column) -> bool:
-    return column.name.has(r"\b(sd|st ?d|st ?dev)|deviation|sigma|\bcv\b|variance")
+    return column.name.has(_SPREAD)
 
 
 def is_independent_part(column: Column) -> bool:
-    return column.name.is_one_of(_INDEPENDENT)
+    return column.name.is_one_of(_INDEPENDENT) or (
+        speaks_of_spread(column) and column.name.has(r"\bind|ind$|independent")
+    )
+
+
+def _is_correlated_part(column: Column) -> bool:
+    return column.name.is_one_of(_CORRELATED) or (
+        speaks_of_spread(column) and column.name.has(r"\bcor|corr?$|correlated")
+    )
 
 
 class Spreads(NamedTuple):
@@ -33,7 +42,12 @@ class Spreads(NamedTuple):
 
     @classmethod
     def of(cls, columns: Columns) -> Self:
-        return cls(columns.named(_TOTAL), columns.named(_INDEPENDENT), columns.named(_CORRELATED))
+        independent, correlated = (
+            next(filter(is_part, columns), None) for is_part in (is_independent_part, _is_correlated_part)
+        )
+        total = columns.named(_TOTAL)
+        # A bracket may hold the only word that marks a part, as in "SD (independent)".
+        return cls(None if total in (independent, correlated) else total, independent, correlated)
 
     @property
     def any(self) -> Column | None:

@@ -7,21 +7,27 @@ from typing import Any
 
 import numpy as np
 
-from bigjump.core.arrays import Floats, Ints
+from bigjump.core.arrays import Floats
+from bigjump.core.hints import quoted
 from bigjump.tables.grid import TableError, in_full
-from bigjump.tables.meaning.alternatives import by_what, refuse_unless_parts, splitting_columns
+from bigjump.tables.labels import BLANK
 from bigjump.tables.meaning.columns import Column, Columns
 from bigjump.tables.meaning.names import Subject
+from bigjump.tables.meaning.parts import check_are_parts, named, splitting_columns
 from bigjump.tables.meaning.rows import Groups, Rows
+from bigjump.tables.numbers import are_numbers
 
 MEAN_LOSSES = "meanloss mean"
-_WEIGHTS = "periodweight yearweight weight"
+_WEIGHTS = "periodweight yearweight weight wt gewicht poids peso"
 _OASIS_MEAN = -1
 """The SampleId of Oasis's analytical mean. Its other ids below 1 are of other statistics."""
 _SIXTH_DECIMAL = 5e-7
 """Oasis writes a weight with six decimals, so it may be off by this much."""
 _SINGLE_PRECISION = 2e-7
 _TOO_UNLIKELY = 1e-6
+_MOST_YEARS = 10**9
+"""Past any limit of the model's, and so only a bound for the arithmetic here."""
+_MOST_SAMPLES_SEEN = 0.6
 
 
 def weights_column(columns: Columns) -> Column | None:
@@ -32,29 +38,40 @@ def weights_column(columns: Columns) -> Column | None:
     return rate if rate and len(np.unique(rate.values)) == 1 and 0 < rate.values[0] <= 0.01 else None
 
 
-def stated_years(given: Mapping[str, Any]) -> float | None:
-    """The request's `years`, if that is a number above 0. Anything else is left for the model to refuse."""
+def stated_count(given: Mapping[str, Any], field: str) -> int | None:
+    """The request's `years` or `samples`, as a number or as its text. Anything else is left for the model to refuse."""
     with suppress(TypeError, ValueError, OverflowError):
-        years = float(given.get("years"))  # type: ignore[arg-type]
-        return years if 0 < years < math.inf else None
+        count = float(given[field]) if field in given else math.nan
+        return int(count) if 1 <= count <= _MOST_YEARS and count % 1 == 0 else None
     return None
 
 
-def _keep_samples(rows: Rows) -> int | None:
-    """Leave out Oasis's statistics, and count the samples. The last sample is taken to have some loss."""
-    column = rows.column("sample")
+def _keep_samples(rows: Rows) -> None:
+    """Leave out Oasis's statistics. If the table has nothing else, keep its analytical means."""
     rows.require("sample")
-    if not column.is_whole:
-        return len(rows.sheet.labels(column.header).cells) - 1
-    ids, header = rows.numbers("sample"), in_full(column.header)
+    if not rows.column("sample").is_whole:
+        return
+    ids, header = rows.numbers("sample"), in_full(rows.column("sample").header)
     if ids.max() < 1 and _OASIS_MEAN in ids:
         rows.leave_out(ids != _OASIS_MEAN, f"{header} is not {_OASIS_MEAN}")
         _warn_of_means(rows)
+    else:
+        rows.leave_out(ids < 1, f"{header} is not above 0")
+
+
+def _count_of_samples(rows: Rows, labels: Any) -> int:
+    """A sample with no loss has no row. So the count is the greatest id, provided that most ids below it appear."""
+    distinct, header = len(set(labels.tolist())), in_full(rows.column("sample").header)
+    if distinct == 1:
         return 1
-    rows.leave_out(ids < 1, f"{header} is not above 0")
-    distinct = np.unique(ids[ids >= 1])
-    # A sample with no loss at all has no row. But a few ids that are far apart are a selection.
-    return int(distinct[-1]) if len(distinct) > max(distinct[-1] / 2, 1) else len(distinct)
+    count = distinct if labels.dtype == object else int(labels.max())
+    if distinct < _MOST_SAMPLES_SEEN * count:
+        raise TableError(
+            f"Column {header} runs up to {count:,}, but has only {distinct:,} different values, so it does not show "
+            "how many samples each year has. Give that number as 'samples'."
+        )
+    rows.remarks.append(f"By {header}, each year has {count:,} samples.")
+    return count
 
 
 def _warn_of_means(rows: Rows) -> None:
@@ -65,20 +82,24 @@ def _warn_of_means(rows: Rows) -> None:
 
 
 def _weight(rows: Rows) -> tuple[str, float] | None:
-    """The header of the years' weights, and the weight that they all have."""
-    if not (column := weights_column(rows.columns)):
+    """The header of the years' weights, and the weight that they all have. Unequal weights are refused."""
+    column = weights_column(rows.columns) or rows.columns.named(f"{_WEIGHTS} probability prob likelihood")
+    if not column or column not in rows.unused or not len(column.values):
         return None
-    weights = rows.sheet.numbers(column.header)
-    low, high = np.nanmin(weights), np.nanmax(weights)
-    if high > low * (1 + _SINGLE_PRECISION):
-        raise TableError(
-            f"Column {in_full(column.header)} runs from {low:g} to {high:g}. Years of unequal weight are not taken, "
-            "since each year of a year loss table is as likely as any other. Send a table with equal weights."
-        )
-    return in_full(column.header), float(high)
+    weights = np.nan_to_num(rows.sheet.numbers(column.header))
+    low, high = weights.min(), weights.max()
+    if high <= low * (1 + _SINGLE_PRECISION):
+        return in_full(column.header), float(high)
+    varies_within_a_year = Groups.by(rows.label_codes("year")).differing(weights).any()
+    if varies_within_a_year and not column.name.is_one_of(_WEIGHTS):  # such as each event's own probability
+        return None
+    raise TableError(
+        f"Column {in_full(column.header)} runs from {low:g} to {high:g}. Years of unequal weight are not taken, since "
+        "each year of a year loss table is as likely as any other. If these are not weights, remove the column."
+    )
 
 
-def _years_by_weight(header: str, weight: float, stated: float | None, samples: int) -> int:
+def _years_by_weight(header: str, weight: float, stated: int | None, samples: int) -> int:
     if stated is None:
         if abs(round(1 / weight) * weight - 1) > _SINGLE_PRECISION:
             raise TableError(
@@ -90,46 +111,47 @@ def _years_by_weight(header: str, weight: float, stated: float | None, samples: 
         if years % 1 == 0 and abs(1 / years - weight) <= max(_SIXTH_DECIMAL, weight / 1000):
             return int(years)
     raise TableError(
-        f"'years' is {stated:,.15g}, but column {header} is {weight:g}, which is 1 in {1 / weight:,.0f}. "
+        f"'years' is {stated:,}, but column {header} is {weight:g}, which is 1 in {1 / weight:,.0f}. "
         "Correct 'years', or leave it out."
     )
 
 
-def _is_too_short_a_run(labels: Ints, years: float) -> bool:
-    """Whether years with a loss, if spread at random over 1 to `years`, could not all have had such low numbers."""
+def _stops_far_short(labels: Any, years: int) -> bool:
+    """Whether the highest year number is too far below `years` for chance.
+
+    If k years with a loss fall at random among n, the chance that none is above m is about (m / n)^k.
+    """
+    if labels.dtype == object:
+        return False
     distinct = np.unique(labels)
-    if distinct[0] < 0 or not 0 < distinct[-1] < years:
+    if not 0 < distinct[-1] < years:
         return False
     return bool(len(distinct) * math.log((distinct[-1] + 1) / years) < math.log(_TOO_UNLIKELY))
 
 
-def _years(rows: Rows, given: Mapping[str, Any], labels: Any, samples: int) -> Any:
+def _years(rows: Rows, stated: int | None, labels: Any, samples: int) -> int:
     """The number of periods. A caller may have counted each sample of each period as a year."""
-    stated, weight = stated_years(given), _weight(rows)
-    if stated is None and given.get("years") is not None:
-        return given["years"]
-    # A weight of 0 is too small for its decimals, and weights of 1 say only that the years are alike.
-    if weight and 0 < weight[1] < 1:
+    weight = _weight(rows)
+    # A weight of 0 is too small for its decimals, and weights of 1 or more say only that the years are alike.
+    if weight and 1 / _MOST_YEARS <= weight[1] < 1:
         years = _years_by_weight(*weight, stated, samples)
         rows.remarks.append(f"By {weight[0]}, {years:,} years were simulated.")
         return years
     if stated is None:
         raise TableError("The weights of this year loss table do not show how many years it has. Give that as 'years'.")
-    counts_samples = samples > 1 and stated % samples == 0 and labels.dtype != object
-    if counts_samples and labels.max() <= stated / samples and _is_too_short_a_run(labels, stated):
-        rows.remarks.append(f"'years' was taken to count all {samples:,} samples of {stated / samples:,.0f} periods.")
-        return int(stated / samples)
-    return given["years"]
+    periods, left_over = divmod(stated, samples)
+    if samples > 1 and not left_over and _stops_far_short(labels, stated) and labels.max() <= periods:
+        rows.remarks.append(f"'years' was taken to count all {samples:,} samples of {periods:,} periods.")
+        return periods
+    return stated
 
 
-def _doubt_years(rows: Rows, labels: Any, years: Any) -> None:
+def _doubt_years(rows: Rows, labels: Any, years: int) -> None:
     """Years that are numbered from 1 should run up to about `years`. The model itself warns if they run further."""
-    if labels.dtype == object or not isinstance(years, int | float):
-        return
-    if _is_too_short_a_run(labels, years):
+    if _stops_far_short(labels, years):
         rows.warnings["years_in_doubt"] = (
             f"{in_full(rows.column('year').header)} runs only up to {labels.max():,}, but the table is taken to have "
-            f"{years:,.15g} years. Every figure depends on that number. If it is wrong, correct 'years'."
+            f"{years:,} years. Every figure depends on that number. If it is wrong, correct 'years'."
         )
 
 
@@ -138,7 +160,7 @@ def _occurrences(rows: Rows, losses: Floats) -> Groups | None:
     event_id = rows.columns[rows.source.id_column] if rows.source.id_column else rows.columns.event_id
     if not event_id or event_id not in rows.unused:
         return None
-    labels = [rows.codes(rows.column(field)) for field in ("year", "sample") if field in rows.references]
+    labels = [rows.label_codes(field) for field in ("year", "sample") if field in rows.references]
     events = Groups.by(*labels, rows.ids(event_id))
     if not events.repeated_rows:
         return None
@@ -152,44 +174,66 @@ def _occurrences(rows: Rows, losses: Floats) -> Groups | None:
     categories = [column for column in others if column not in of_time and not column.name.has("exposure|locs")]
     if not (splitting := splitting_columns(rows, events, categories)):
         return None
-    refuse_unless_parts(rows, events, splitting)
+    check_are_parts(rows, events, splitting)
     # If an event has two rows for one part, the second belongs to a second occurrence.
     parts = Groups.by(events.of_row, *map(rows.codes, splitting))
     in_order = np.argsort(parts.of_row, kind="stable")
-    turns = np.empty(len(losses), dtype=np.int64)
-    turns[in_order] = np.arange(len(losses)) - np.searchsorted(parts.of_row[in_order], parts.of_row[in_order])
-    occurrences = Groups.by(events.of_row, turns)
+    part_starts = np.searchsorted(parts.of_row[in_order], parts.of_row[in_order])
+    earlier_rows_of_part = np.empty(len(losses), dtype=np.int64)
+    earlier_rows_of_part[in_order] = np.arange(len(losses)) - part_starts
+    occurrences = Groups.by(events.of_row, earlier_rows_of_part)
     rows.remarks.append(
-        f"The {len(losses):,} rows are {len(occurrences.first_rows):,} events, since {by_what(splitting)} splits them. "
+        f"The {len(losses):,} rows are {len(occurrences.first_rows):,} events, since {named(splitting)} splits them. "
         f"A year's rows with the same {in_full(event_id.header)} were added."
     )
     return occurrences
 
 
-def _warn_of_yearly_totals(rows: Rows, labels: Any, years: Any) -> None:
+def _warn_of_yearly_totals(rows: Rows, labels: Any, years: int) -> None:
     """If most years have a loss, some would have two events. So one row for each is the year's total."""
     is_one_each = len(rows.sheet.labels(rows.column("year").header).cells) - 1 == len(labels)
-    if is_one_each and not rows.columns.event_id and isinstance(years, int | float) and len(labels) > years / 2:
+    if is_one_each and not rows.columns.event_id and len(labels) > years / 2:
         rows.warnings["yearly_totals"] = (
             "Each year has one row, which seems to be its total. If so, terms on each event apply to that total, and "
             "a measure of the largest claim (the OEP) is overstated."
         )
 
 
+def _refuse_stray_words(rows: Rows) -> None:
+    """Among numbered years, a word such as AAL marks a row of statistics, and not one more year."""
+    column = rows.column("year")
+    codes, cells = rows.sheet.labels(column.header)
+    if column.kind == "numbers":
+        are_words = ~are_numbers(cells)
+        are_words[BLANK] = False
+        if rows.source.skip_unreadable:
+            rows.leave_out(are_words[codes], f"{in_full(column.header)} is not a number")
+        elif are_words.any():
+            row = int(are_words[codes].argmax())
+            raise TableError(
+                f"{rows.sheet.place(column.header, row)}: {quoted(cells[codes[row]])} is not a number, as the other "
+                "years are. Remove the row, or set 'skip_unreadable' to leave it out."
+            )
+
+
 def year_fields(rows: Rows, given: Mapping[str, Any]) -> dict[str, Any]:
-    samples = _keep_samples(rows) if "sample" in rows.references else None
+    has_samples = "sample" in rows.references
+    if has_samples:
+        _keep_samples(rows)
     rows.require("year", "loss")
+    _refuse_stray_words(rows)
     if rows.column("loss").name.is_one_of(MEAN_LOSSES):
         _warn_of_means(rows)
-    lists = {"year": rows.labels("year"), "loss": rows.numbers("loss")}
-    samples = given.get("samples") or samples
-    fields: dict[str, Any] = {"sample": None, "samples": samples}
-    if samples not in (None, 1) and "sample" in rows.references:
-        lists["sample"] = rows.labels("sample")
-    fields["years"] = _years(rows, given, lists["year"], samples if isinstance(samples, int) else 1)
-    _doubt_years(rows, lists["year"], fields["years"])
-    _warn_of_yearly_totals(rows, lists["year"], fields["years"])
+    lists = {field: rows.values(field) for field in rows.references}
+    if any(given.get(field) is not None and not stated_count(given, field) for field in ("years", "samples")):
+        return lists  # the model says what is wrong with that number
+    samples = stated_count(given, "samples") or (_count_of_samples(rows, lists["sample"]) if has_samples else 1)
+    years = _years(rows, stated_count(given, "years"), lists["year"], samples)
+    _doubt_years(rows, lists["year"], years)
+    _warn_of_yearly_totals(rows, lists["year"], years)
     if np.all(lists["loss"] >= 0) and (occurrences := _occurrences(rows, lists["loss"])):
         rows.first_rows, losses = occurrences.first_rows, occurrences.sums(lists["loss"])
         lists = {field: values[occurrences.first_rows] for field, values in lists.items()} | {"loss": losses}
-    return fields | lists
+    if samples == 1 and (not has_samples or np.all(lists["sample"] == lists["sample"][0])):
+        return lists | {"years": years, "sample": None, "samples": None}
+    return lists | {"years": years, "samples": samples}

@@ -8,13 +8,14 @@ import numpy as np
 from bigjump.tables.grid import in_full
 from bigjump.tables.meaning.amounts import choose_amounts
 from bigjump.tables.meaning.columns import LONGEST_EXPERIENCE, Column, Columns
+from bigjump.tables.meaning.events import named_rate
 from bigjump.tables.meaning.names import Subject
 from bigjump.tables.meaning.reading import FAIR, STRONG, WEAK, Doubt, Given, ModelTable, Reading, named_column
 from bigjump.tables.meaning.rows import Rows
 from bigjump.tables.meaning.spreads import EXPOSURES, speaks_of_spread
-from bigjump.tables.meaning.year_rows import MEAN_LOSSES, stated_years, weights_column, year_fields
+from bigjump.tables.meaning.year_rows import MEAN_LOSSES, stated_count, weights_column, year_fields
 
-_SIMULATED = r"^(sim|trial|iter|reali[sz]ation|run\b|stoch)|\b(simulat\w*|sim|trial|iteration)\b"
+_SIMULATED = r"^(sim|trial|iter|reali[sz]ation|run\b)|\b(simulat\w*|sim|trial|iteration)\b"
 _PERIODS = "period periodno periodid periodnumber"
 _SAMPLES = "sampleid sidx sample sampleno samplenumber"
 _LEAST_UNNAMED_YEARS = 100
@@ -28,7 +29,7 @@ def likely_years(columns: Columns, given: Given) -> float | None:
     """About how many years were simulated, by the request or else by the table's weights."""
     weights = weights_column(columns)
     weight = float(weights.values.max()) if weights else 0.0
-    return stated_years(given) or (round(1 / weight) if _LEAST_WEIGHT < weight < 1 else None)
+    return stated_count(given, "years") or (round(1 / weight) if _LEAST_WEIGHT < weight < 1 else None)
 
 
 def _runs_up_to(column: Column, years: float | None) -> bool:
@@ -82,9 +83,13 @@ def _note_clues(reading: Reading, columns: Columns, year: Column, years: float |
     elif not is_calendar and _is_named_year(year):
         reading.note(WEAK, f"{header} is named as a year")
     if _runs_up_to(year, years):
-        reading.note(STRONG, f"{header} runs up to the number of years")
+        # A century of claims, one for each year, may be numbered so by chance.
+        could_be_chance = year.is_running_count and not reading.clues and (years or 0) <= 2 * _LEAST_UNNAMED_YEARS
+        reading.note(FAIR if could_be_chance else STRONG, f"{header} runs up to the number of years")
     elif year.is_whole and not is_calendar and year.values.max() > LONGEST_EXPERIENCE:
         reading.note(FAIR, f"{header} has numbers that are not calendar years")
+    if (rate := named_rate(columns)) and len(set(rate.values)) > 1 and not weights_column(columns):
+        reading.note(-STRONG, f"{in_full(rate.header)} gives each row a rate of its own")
     has_event_numbers = columns.event_id and columns.event_id.is_whole
     is_a_short_simulation = has_event_numbers and year.is_short_years and year.values.min() <= 1
     if is_calendar and not (reading.clues or is_a_short_simulation):

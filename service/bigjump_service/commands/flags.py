@@ -17,7 +17,7 @@ _OF_THE_MODEL = (
     *("reported_above", "severity_family", "tail_threshold", "frequency_family"),
 )
 _OF_THE_SOURCE = (
-    *("sheet", "where", "repeats", "id_column"),
+    *("sheet", "where", "add_over", "repeats", "id_column"),
     *("decimal", "date_order", "separator", "encoding", "fill_down", "skip_unreadable"),
 )
 _OF_THE_REQUEST = ("seed", "relative_error", "max_cpu_seconds")

@@ -60,7 +60,7 @@ function showSheet(kind) {
   byId("kind").value = reading.kind ?? "";
   for (const select of controls("column")) offerColumns(select, reading[select.dataset.column]?.column);
   for (const select of controls("plus")) offerColumns(select, reading[select.dataset.plus]?.plus);
-  for (const select of [byId("where-column"), byId("id-column")]) offerColumns(select, select.value);
+  for (const select of ["where-column", "id-column", "add-over"].map(byId)) offerColumns(select, select.value);
   if (doubts.length) byId("settings").open = true;
   showFieldsOfKind();
 }
@@ -105,6 +105,8 @@ export function takeFiles(preview, submit) {
   };
   byId("upload").onsubmit = (event) => {
     event.preventDefault();
+    // The reply has the doubts and the warnings as they now stand.
+    for (const notice of byId("rows").querySelectorAll(".notice")) notice.remove();
     submit(form({ model: model(), source: source() }));
   };
 }
