@@ -99,6 +99,13 @@ def test_subtotals_that_look_like_claims_are_warned_of():
     assert not warnings_of(read(table | {"Amount": AMOUNTS}))
 
 
+def test_nines_and_ledger_entries_are_not_taken_without_a_word():
+    nines = read({"Date": DATES, "Amount": [9_999_999.99, *AMOUNTS[1:]]})
+    assert "9,999,999.99, in row 2" in warnings_of(nines)["placeholder_amounts"]
+    ledger = {"Date": DATES, "Entry": ["Payment", "Reserve", "Payment"] * 10, "Amount": AMOUNTS}
+    assert "'Entry' cannot be added up" in refusal(ledger)
+
+
 def test_tables_one_above_another():
     rows = "".join(f"{33 * n + 1},{amount}\n" for n, amount in enumerate(AMOUNTS))
     assert (

@@ -28,6 +28,7 @@ _WORDS_OF_VIEWS = {
     *("analytical", "analytic", "numerical", "sample", "sampled", "anlm", "stoc", "mean"),
 }
 _WORDS_OF_WHOLES = {"all", "total", "combined", "all perils", "all lines", "all regions"}
+_PAYMENTS, _OTHER_ENTRIES = {"paid", "payment"}, {"reserve", "recovery", "incurred"}
 _MOST_CATEGORIES = 100
 _MOST_VALUES_SHOWN = 8
 
@@ -74,7 +75,7 @@ def _holds_currencies(rows: Rows, column: Column) -> bool:
 
 
 def _holds_views(rows: Rows, column: Column) -> bool:
-    """Whether its values are all such as Gross and Net; or in a catastrophe model's table, a whole beside its parts."""
+    """Whether its values are such as Gross and Net, a whole beside its parts, or payments beside reserves."""
     if not _is_a_category(column):
         return False
     labels = _labels_of(rows, column)
@@ -82,7 +83,8 @@ def _holds_views(rows: Rows, column: Column) -> bool:
     are_views = labels <= _WORDS_OF_VIEWS and not column.name.has("state|country|location|region")
     if rows.are_modelled:
         return are_views or not labels.isdisjoint(_WORDS_OF_WHOLES)
-    return are_views and _has_equal_shares(rows, column)
+    is_a_ledger = not labels.isdisjoint(_PAYMENTS) and not labels.isdisjoint(_OTHER_ENTRIES)
+    return is_a_ledger or (are_views and _has_equal_shares(rows, column))
 
 
 def _other_ways_out(rows: Rows, column: Column) -> str | None:
@@ -94,7 +96,9 @@ def _other_ways_out(rows: Rows, column: Column) -> str | None:
         return " If the amounts have all been converted to one currency, name the column in 'add_over'."
     if column.name.is_one_of("summaryid") or (rows.are_modelled and column.name.is_one_of(_VIEWS_OF_A_MODEL)):
         return ADD_OVER
-    return "" if column.name.is_one_of(_VIEWS) or _holds_views(rows, column) else None
+    if column.name.is_one_of(_VIEWS):
+        return ""
+    return " If the rows do belong together, name the column in 'add_over'." if _holds_views(rows, column) else None
 
 
 def views_left_open(rows: Rows) -> list[str]:

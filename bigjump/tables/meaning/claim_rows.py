@@ -10,7 +10,7 @@ from bigjump.tables.grid import TableError, in_full
 from bigjump.tables.meaning.columns import Column, Columns
 from bigjump.tables.meaning.names import Subject
 from bigjump.tables.meaning.rows import Groups, Rows
-from bigjump.tables.meaning.suspicions import warn_of_subtotals
+from bigjump.tables.meaning.suspicions import warn_of_placeholder_amounts, warn_of_subtotals
 
 _OF_THE_LOSS = r"loss|accident|occur|event|incident|schad|skade|sinistr|surven|^(ay|dol)$"
 _LATER_THAN_THE_LOSS = r"report|notif|advi[sc]|paid|pay|clos|settl|meld|transaction"
@@ -143,6 +143,7 @@ def _warn_of_repeats(rows: Rows, number: Column | None, claims: Groups | None) -
 def claim_fields(rows: Rows) -> dict[str, Any]:
     lists = {field: rows.values(field) for field in rows.references}
     warn_of_subtotals(rows, lists["amounts"])
+    warn_of_placeholder_amounts(rows, lists["amounts"])
     dates = _in_time_order(lists["dates"]) if "dates" in lists else None
     number = _claim_number(rows, dates)
     claims = _claims(rows, number, dates) if number else None

@@ -72,12 +72,14 @@ def _check_is_whole_deviation(rows: Rows) -> None:
             f"{in_full(column.header)} was used as it stands, as a standard deviation in money. Convert it if it is a "
             "coefficient of variation or a variance."
         )
-    parts = [part for part in (spreads.independent, spreads.correlated) if part and part.values.any()]
-    if column in parts and (unused := [part.header for part in parts if part in rows.unused]):
-        rows.warnings["spread_left_out"] = (
-            f"{in_full(column.header)} is only a part of the standard deviation, which understates the tail. Add "
-            f"{in_full(*unused)} to it as its 'plus'."
-        )
+    parts = (spreads.independent, spreads.correlated)
+    if column in parts and not rows.references["standard_deviation"].plus:
+        other = parts[1 - parts.index(column)]
+        if other is None or other.values.any():
+            advice = f"Add {in_full(other.header)} as its 'plus'." if other else "The table lacks the other part."
+            rows.warnings["spread_left_out"] = (
+                f"{in_full(column.header)} is only a part of the standard deviation, which understates the tail. {advice}"
+            )
 
 
 def _spread(rows: Rows, means: Floats) -> _Spread | None:

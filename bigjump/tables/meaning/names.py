@@ -83,7 +83,7 @@ _WORD_BREAKS = re.compile(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z])(?=[A-Z][a-z]{2})|(?<=
 
 def _words(text: str) -> list[str]:
     """In lower case and without accents. "SDLossInd" and "sd_loss_ind" give the same three."""
-    letters = unicodedata.normalize("NFKD", text.replace("#", " no ").replace("%", " pct "))
+    letters = unicodedata.normalize("NFKD", text.replace("#", " no ").replace("%", " pct ").replace("+", " plus "))
     plain = "".join(letter for letter in letters if not unicodedata.combining(letter))
     return key_of(_WORD_BREAKS.sub(" ", plain)).split()
 

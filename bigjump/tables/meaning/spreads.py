@@ -6,7 +6,9 @@ import numpy as np
 
 from bigjump.tables.meaning.columns import Column, Columns
 
-_TOTAL = "sdloss standarddeviation stddev stdev sd std totalsd sdtotal totalstddev stddevtotal losssd lossstddev"
+_TOTAL = (
+    "sdloss standarddeviation stddev stdev sd std totalsd sdtotal totalstddev stddevtotal stddevtot losssd lossstddev"
+)
 _INDEPENDENT = "stddevi sdevi sdi stdevi sdlossind"
 _CORRELATED = "stddevc sdevc sdc stdevc sdlosscor"
 _SPREAD = r"\b(sd|st ?d|st ?dev)|deviation|sigma|\bcv\b|variance|volatil|uncertain|ecart|abweichung|desviac"

@@ -14,6 +14,7 @@ _LEAST_RUN = 5
 """A claim seldom equals the sum of this many others, and two claims in turn all but never do."""
 _SUBTOTALS_SOUGHT = 3
 _A_CENT = 0.011
+_NINES = re.compile(r"9{6,}\.(00|99)")
 
 
 def warn_of_subtotals(rows: Rows, amounts: Floats) -> None:
@@ -33,6 +34,16 @@ def warn_of_subtotals(rows: Rows, amounts: Floats) -> None:
         rows.warnings["possible_totals"] = (
             f"The amount in {rows_in_words(rows.sheet.rows[found])} is the sum of those above it, but was taken as a "
             "claim, since the row looks like any other. If such rows are totals, remove them."
+        )
+
+
+def warn_of_placeholder_amounts(rows: Rows, amounts: Floats) -> None:
+    """A system that cannot leave an amount blank may fill it with nines, which would then be the largest claims."""
+    largest = np.nan_to_num(amounts).max()
+    if _NINES.fullmatch(f"{largest:.2f}"):
+        rows.warnings["placeholder_amounts"] = (
+            f"The largest amount is {largest:,.2f}, in {rows_in_words(rows.sheet.rows[amounts == largest])}. It was "
+            "taken as a claim. If it stands for an amount that is not known, leave it blank."
         )
 
 
