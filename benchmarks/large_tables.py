@@ -20,7 +20,7 @@ import bigjump
 from benchmarks import machine, table
 from bigjump.requests.files.filling import with_file
 
-ROWS, REPEATS = 1_000_000, 3
+ROWS, REPEATS = 1_000_000, 5
 WRITERS = {"CSV": csv.write_csv, "Parquet": parquet.write_table}
 
 

@@ -170,17 +170,23 @@ def as_list(values: Any) -> Any:
 
 def _read_amounts(values: Any, read_each: ValidatorFunctionWrapHandler) -> Any:
     """Plain numbers that are all in range are checked at once, since a table may have a million."""
-    values = as_list(values)
-    if isinstance(values, list | tuple) and values and set(map(type, values)) <= {int, float}:
-        array = np.array(values)
+    is_float_array = isinstance(values, np.ndarray) and values.dtype == np.float64 and values.ndim == 1
+    if not is_float_array:
+        values = as_list(values)
+    is_plain = is_float_array or (isinstance(values, list | tuple) and set(map(type, values)) <= {int, float})
+    if is_plain and len(values):
+        array = np.asarray(values)
         if array.dtype != object and 0 <= array.min() <= array.max() <= LARGEST_AMOUNT:
             return tuple(array.astype(np.float64).tolist())
-    return read_each(values)
+    return read_each(as_list(values))
 
 
 def as_short_as_sent(values: tuple[float | None, ...]) -> list[Any]:
     """With ".0" after each whole number, the echo of a large request could be too large to send back."""
-    return [int(value) if value is not None and value.is_integer() and abs(value) < 1e15 else value for value in values]
+    numbers, written = np.array(values, dtype=np.float64), np.array(values, dtype=object)
+    is_whole = (numbers == np.floor(numbers)) & (np.abs(numbers) < 1e15)
+    written[is_whole] = numbers[is_whole].astype(np.int64).tolist()
+    return list(written.tolist())
 
 
 Amounts = Annotated[

@@ -3,6 +3,7 @@
 import re
 import unicodedata
 from collections.abc import Sequence
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -43,16 +44,35 @@ def label_of(cell: Cell) -> str:
     return whole_number.group(1) if whole_number else key
 
 
+def are_plain_numbers(cells: Sequence[Cell]) -> bool:
+    """Whether all are numbers, or all are bare digits. No two such cells are one label, and none is blank."""
+    types = set(map(type, cells))
+    if types != {str}:
+        return types == {float}
+    text = "".join(cells)  # type: ignore[arg-type]
+    return text.isascii() and text.isdigit() and all(cells)
+
+
 def read_labels(cells: Sequence[Cell]) -> Labels:
+    distinct = list(dict.fromkeys(cells))
+    if are_plain_numbers(distinct):  # as a million ids or years mostly are
+        first_written, code_of_cell = ["", *distinct], dict(zip(distinct, count(BLANK + 1)))
+    else:
+        first_written, code_of_cell = _merged(distinct)
+    codes = np.fromiter(map(code_of_cell.__getitem__, cells), np.int64, len(cells))
+    codes.flags.writeable = False
+    return Labels(codes, first_written)
+
+
+def _merged(distinct: Sequence[Cell]) -> tuple[list[Cell], dict[Cell, int]]:
+    """The labels as they are first written, and each cell's index among them."""
     first_written: list[Cell] = [""]
     code_of_label: dict[str, int] = {}
-    code_of_cell = dict.fromkeys(cells, BLANK)
-    for cell in code_of_cell:
+    code_of_cell = dict.fromkeys(distinct, BLANK)
+    for cell in distinct:
         if is_blank(cell):
             continue
         code = code_of_cell[cell] = code_of_label.setdefault(label_of(cell), len(first_written))
         if code == len(first_written):
             first_written.append(cell)
-    codes = np.fromiter(map(code_of_cell.__getitem__, cells), np.int64, len(cells))
-    codes.flags.writeable = False
-    return Labels(codes, first_written)
+    return first_written, code_of_cell

@@ -29,7 +29,12 @@ def is_read(table):
     """Whether it is read at the first try. If not, the refusal must name a field whose setting mends it."""
     refusal = None
     try:
-        assert_holds(with_file(table.request, table.content).model, table.truth)
+        request = with_file(table.request, table.content)
+        if request.model.kind == table.request.get("model", {}).get("kind") != table.truth["kind"]:
+            # The caller asked for the wrong kind, and no header shows that for sure.
+            assert "table_in_doubt" in (request.source.warnings or {})
+        else:
+            assert_holds(request.model, table.truth)
     except bigjump.InvalidRequestError as error:
         refusal = str(error)
     assert refusal is None or any(f"'{field}'" in refusal for field in table.settled["model"]), refusal

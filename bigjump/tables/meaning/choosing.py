@@ -8,7 +8,7 @@ from bigjump.tables.meaning.claims import ClaimList
 from bigjump.tables.meaning.columns import Columns
 from bigjump.tables.meaning.events import EventTable
 from bigjump.tables.meaning.not_taken import NOT_TAKEN
-from bigjump.tables.meaning.reading import FAIR, STRONG, Doubt, Given, ModelTable, Reading
+from bigjump.tables.meaning.reading import FAIR, STRONG, WEAK, Doubt, Given, ModelTable, Reading
 from bigjump.tables.meaning.years import YearTable
 
 MODEL_TABLES: dict[str, ModelTable] = {kind.model_kind: kind for kind in (ClaimList(), EventTable(), YearTable())}
@@ -59,14 +59,17 @@ def _best(readings: Sequence[Reading]) -> Choice:
 
 def _as_asked(kind: ModelTable, columns: Columns, given: Given) -> Choice:
     """The kind that the request asks for, unless the sheet is clearly another and the request names no columns."""
-    own, best = kind.reading(columns, given), _readings(columns, given)[0]
-    if best.fit < max(own.fit + _CLEAR_LEAD, _CONVINCING):
+    own = kind.reading(columns, given)
+    best = next((reading for reading in _readings(columns, given) if reading.kind is not kind), None)
+    if not best or best.fit < max(own.fit, WEAK):
         return Choice(own, [own], own.doubts)
+    is_clearly_better = best.fit >= max(own.fit + _CLEAR_LEAD, _CONVINCING)
     # Past years may fairly be taken as they stand, so that request needs no columns to back it.
     is_burning_cost = isinstance(kind, YearTable) and isinstance(best.kind, ClaimList)
-    if is_burning_cost or all(field in given for field in kind.main_lists):
+    if not is_clearly_better or is_burning_cost or all(field in given for field in kind.main_lists):
+        likeness = "looks like" if is_clearly_better else "could as well be"
         warning = (
-            f"The table was read as {kind.title}, as asked. It looks like {best.kind.title}, since {best.reasons}."
+            f"The table was read as {kind.title}, as asked. It {likeness} {best.kind.title}, since {best.reasons}."
         )
         return Choice(own, [own], own.doubts, warning)
     if not isinstance(best.kind, ModelTable):

@@ -78,7 +78,7 @@ def _check_is_whole_deviation(rows: Rows) -> None:
         if other is None or other.values.any():
             advice = f"Add {in_full(other.header)} as its 'plus'." if other else "The table lacks the other part."
             rows.warnings["spread_left_out"] = (
-                f"{in_full(column.header)} is only a part of the standard deviation, which understates the tail. {advice}"
+                f"{in_full(column.header)} is only a part of the standard deviation, so the tail is too low. {advice}"
             )
 
 

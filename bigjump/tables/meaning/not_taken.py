@@ -19,7 +19,7 @@ _CERTAIN = 5 * STRONG
 """A sheet with a table's own columns fits that table better than it can fit any other."""
 _INSTEAD = (
     "Send the model's event loss table with its rates (MELT), or its period loss table of samples or of means "
-    "(SPLT or MPLT)."
+    "(SPLT or MPLT). If this is such a table under other names, name its 'rate' and 'mean', or its 'year' and 'loss'."
 )
 
 

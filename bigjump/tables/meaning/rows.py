@@ -6,8 +6,8 @@ from typing import Any, NamedTuple, Self
 import numpy as np
 
 from bigjump.core.arrays import Flags, Floats, Ints
-from bigjump.tables.grid import TableError, in_full
-from bigjump.tables.labels import BLANK
+from bigjump.tables.grid import TableError, in_full, shown
+from bigjump.tables.labels import BLANK, are_plain_numbers
 from bigjump.tables.meaning.columns import Column, Columns
 from bigjump.tables.source import ColumnReference, Source
 
@@ -15,6 +15,7 @@ _LABELS = ("year", "sample")
 _MOST_ROWS_IN_A_GROUP = 60
 """On average. One claim or one event may have a row for each month or each state, but larger groups are categories."""
 _LEAST_GROUPS = 5
+_EXACT_WHOLE_NUMBERS = 1e15
 
 
 class Groups(NamedTuple):
@@ -145,9 +146,11 @@ class Rows:
     def labels(self, field: str) -> Any:
         """An array of each row's label, as it is first written. They are numbers if all are written as whole ones."""
         codes, cells = self.label_codes(field), self.sheet.labels(self.references[field].column).cells
-        texts = [cell if isinstance(cell, str) else f"{cell:.15g}" for cell in cells]
-        is_whole = all(text.isascii() and text.isdigit() and len(text) < 16 for text in texts[1:])
-        return np.array([0, *map(int, texts[1:])] if is_whole else texts, dtype=None if is_whole else object)[codes]
+        if are_plain_numbers(cells[1:]):
+            numbers = np.array([0, *cells[1:]], dtype=np.float64)
+            if np.all((numbers % 1 == 0) & (np.abs(numbers) < _EXACT_WHOLE_NUMBERS)):
+                return numbers.astype(np.int64)[codes]
+        return np.array(list(map(shown, cells)), dtype=object)[codes]
 
     def values(self, field: str) -> Any:
         """The field's list, with one entry for each row."""

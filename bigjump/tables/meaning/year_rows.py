@@ -155,23 +155,25 @@ def _doubt_years(rows: Rows, labels: Any, years: int) -> None:
         )
 
 
+def _is_of_time(column: Column) -> bool:
+    return column.name.subject in (Subject.DATE, Subject.DURATION) or column.name.has(r"occ(ur|\b)|seq|time")
+
+
 def _occurrences(rows: Rows, losses: Floats) -> Groups | None:
     """The rows of each occurrence of an event, if some column splits them. An event may also recur within a year."""
     event_id = rows.columns[rows.source.id_column] if rows.source.id_column else rows.columns.event_id
-    if not event_id or event_id not in rows.unused:
+    others = [column for column in rows.unused if column is not event_id]
+    of_time = [column for column in others if _is_of_time(column)]
+    categories = [column for column in others if column not in of_time and not column.name.has("exposure|locs")]
+    # Grouping a million rows takes a while, and most tables have no column that could split them.
+    could_split = any(rows.codes(column).max() > 1 for column in categories if column.kind == "text" or column.is_whole)
+    if not event_id or event_id not in rows.unused or not could_split:
         return None
     labels = [rows.label_codes(field) for field in ("year", "sample") if field in rows.references]
     events = Groups.by(*labels, rows.ids(event_id))
     if not events.repeated_rows:
         return None
-    others = [column for column in rows.unused if column is not event_id]
-    of_time = [
-        column
-        for column in others
-        if column.name.subject in (Subject.DATE, Subject.DURATION) or column.name.has("occ|seq|time")
-    ]
     events = Groups.by(events.of_row, *map(rows.codes, of_time))
-    categories = [column for column in others if column not in of_time and not column.name.has("exposure|locs")]
     if not (splitting := splitting_columns(rows, events, categories)):
         return None
     check_are_parts(rows, events, splitting)
