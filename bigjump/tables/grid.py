@@ -34,7 +34,8 @@ EXCEL_DAY_ZERO = date(1899, 12, 30)
 UNSAVED_FORMULA = "=(no saved value)"
 """The cell that stands for a formula whose result is not in the workbook."""
 
-_ROWS_AT_A_TIME = 2000
+_ROWS_AT_A_TIME = 200
+"""With many more rows alive at once, Python's garbage collector runs, and takes a quarter of a long file's time."""
 
 Cell = str | float
 """The numbers of a workbook or a Parquet file are floats. All else is text, without outer spaces."""
