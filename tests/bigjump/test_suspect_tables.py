@@ -127,3 +127,8 @@ def test_a_year_that_is_written_once_and_a_footer_that_is_no_year():
 
 def test_a_bare_name_is_told_how_to_name_a_column():
     assert 'write {"column": "Paid"}' in refusal({"Date": DATES, "Paid": AMOUNTS}, model={"amounts": "Paid"})
+
+
+def test_a_sample_table_with_decimal_commas_and_whole_numbers_written_with_them():
+    model = read("Period;PeriodWeight;EventId;SampleId;Loss\n4,0;0,005;1;1,0;60,5\n190,0;0,005;3;3,0;9,5\n").model
+    assert (model.year, model.years, model.samples, model.loss) == ((4, 190), 200, 3, (60.5, 9.5))

@@ -10,10 +10,12 @@ import pytest
 import typer
 
 import bigjump
+from bigjump.requests.files.filling import with_file
 from bigjump.tables.meaning.choosing import MODEL_TABLES
 from bigjump.tables.source import Source
 from bigjump_service.cli import app
 from bigjump_service.commands.flags import advice_as_flags
+from bigjump_worker.submission import Submission
 from tests.seeds import SEED
 from tests.stack import BIGJUMP, EXAMPLE, ROOT
 from tests.truth.cases import numbers
@@ -108,6 +110,13 @@ def test_several_files_by_form_and_by_flag(client, tmp_path):
     command = [BIGJUMP, "run", "-", *(f"--file={tmp_path / name}" for name in TWO_FILES)]
     shown = subprocess.check_output(command, input=json.dumps(TWO_LINES), text=True)
     assert "Read from file '=hail.csv', for line '=hail.csv': rate from 'Rate', mean from 'Loss'" in shown
+
+
+def test_a_file_has_the_fingerprint_that_the_last_release_gave_it():
+    request = with_file({"seed": 1}, b"Rate,Loss\n0.1,50\n0.2,20\n", "a.csv")
+    assert (
+        Submission.of(request, "key").fingerprint == "434a4d9f40aba277a149df5f2961d75e7d3fd8d4517fa8711e82021997c2d807"
+    )
 
 
 def test_a_refusal_has_every_doubt_and_the_command_can_settle_them(client, tmp_path):

@@ -39,5 +39,7 @@ class Submission:
             "description": request.model.summary(),
         }
         key_digests = tuple(_digest(key) for key in idempotency_keys if key)
-        fingerprint = _digest(request.model_dump_json(exclude_none=True)) if key_digests else ""
+        # Earlier releases recorded no origins, and a file that is sent again after an upgrade must match its job.
+        as_sent = request.model_dump_json(exclude={"source": {"origins"}}, exclude_none=True) if key_digests else None
+        fingerprint = _digest(as_sent) if as_sent else ""
         return cls(completed.model_dump_json(exclude_none=True), fields, key_digests, fingerprint)

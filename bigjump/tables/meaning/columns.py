@@ -41,7 +41,7 @@ class Column:
     @cached_property
     def values_by_row(self) -> Floats:
         """The sample's numbers, with NaN for any other cell. A doubt over the decimal mark is left for later."""
-        for mark in ".,":
+        for mark in (None, ".", ","):
             with suppress(TableError):
                 return read_numbers(self.cells, mark, strict=False)
         return np.full(len(self.cells), np.nan)

@@ -7,7 +7,7 @@ import numpy as np
 
 from bigjump.core.arrays import Flags, Floats, Ints
 from bigjump.tables.grid import TableError, in_full, shown
-from bigjump.tables.labels import BLANK, are_plain_numbers
+from bigjump.tables.labels import BLANK, are_plain_numbers, label_of
 from bigjump.tables.meaning.columns import Column, Columns
 from bigjump.tables.source import ColumnReference, Source
 
@@ -146,8 +146,9 @@ class Rows:
     def labels(self, field: str) -> Any:
         """An array of each row's label, as it is first written. They are numbers if all are written as whole ones."""
         codes, cells = self.label_codes(field), self.sheet.labels(self.references[field].column).cells
-        if are_plain_numbers(cells[1:]):
-            numbers = np.array([0, *cells[1:]], dtype=np.float64)
+        written = cells[1:] if are_plain_numbers(cells[1:]) else list(map(label_of, cells[1:]))
+        if are_plain_numbers(written):
+            numbers = np.array([0, *written], dtype=np.float64)
             if np.all((numbers % 1 == 0) & (np.abs(numbers) < _EXACT_WHOLE_NUMBERS)):
                 return numbers.astype(np.int64)[codes]
         return np.array(list(map(shown, cells)), dtype=object)[codes]
