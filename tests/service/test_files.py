@@ -126,7 +126,7 @@ def test_a_refusal_has_every_doubt_and_the_command_can_settle_them(client, tmp_p
     assert [each["pointer"] for each in problem["errors"]] == ["/model/amounts", "/file"]
     assert all(each["detail"] in problem["detail"] for each in problem["errors"])
     refused = subprocess.run([BIGJUMP, "fit", table], capture_output=True, text=True, check=False)
-    assert "As flags of bigjump fit: --amounts, --where COLUMN=VALUE." in refused.stderr
+    assert "As flags of bigjump fit: --amounts, --where COLUMN=VALUE, --add-over." in refused.stderr
     flags = "--amounts Paid --plus Incurred --where Currency=EUR --repeats last --period 2015 2018 --json"
     command = [BIGJUMP, "fit", table, *flags.split(), "--severity-family", "gamma"]
     answer = json.loads(subprocess.check_output(command))
