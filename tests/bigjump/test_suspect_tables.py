@@ -132,3 +132,8 @@ def test_a_bare_name_is_told_how_to_name_a_column():
 def test_a_sample_table_with_decimal_commas_and_whole_numbers_written_with_them():
     model = read("Period;PeriodWeight;EventId;SampleId;Loss\n4,0;0,005;1;1,0;60,5\n190,0;0,005;3;3,0;9,5\n").model
     assert (model.year, model.years, model.samples, model.loss) == ((4, 190), 200, 3, (60.5, 9.5))
+
+
+def test_a_refusal_of_the_kind_that_was_asked_for_names_one_that_fits_as_well():
+    table = {"Vahinko": AMOUNTS, "Tapahtuma": IDS + 7000, "Taajuus": RATES}
+    assert "If it is, set 'kind' to 'events'" in refusal(table, model={"kind": "fitted", "years": 10})

@@ -71,7 +71,10 @@ def _as_asked(kind: ModelTable, columns: Columns, given: Given) -> Choice:
         warning = (
             f"The table was read as {kind.title}, as asked. It {likeness} {best.kind.title}, since {best.reasons}."
         )
-        return Choice(own, [own], own.doubts, warning)
+        if isinstance(best.kind, ModelTable):
+            warning += f" If it is, set 'kind' to '{best.kind.model_kind}'."
+        # A caller who must settle other doubts should hear of this one at the same time.
+        return Choice(own, [own], [*own.doubts, Doubt(warning, "kind")] if own.doubts else [], warning)
     if not isinstance(best.kind, ModelTable):
         return Choice(None, [best], best.doubts)
     detail = (
