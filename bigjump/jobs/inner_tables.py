@@ -24,7 +24,7 @@ class InnerTable(NamedTuple):
     """A year loss table within a larger model."""
 
     subject: str
-    """What a message calls it."""
+    """The table's name in a warning, such as "the table of line 'Wind'"."""
     loss: YearsTotal
     draws: int
     """How many of its years one outcome of the model takes."""

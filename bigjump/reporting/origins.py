@@ -3,8 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
-from bigjump.tables.grid import in_full
-from bigjump.tables.sheet import shown
+from bigjump.tables.grid import in_full, shown
 
 _MOST_ORIGINS = 50
 

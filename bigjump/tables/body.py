@@ -47,7 +47,7 @@ class Body:
         self.layout = layout
         self.rows = layout.rows if layout.header is None else layout.rows[layout.rows > layout.header]
         self.filled: Flags = layout.filled[:, self.rows]
-        """By column and row."""
+        """Shape (columns, rows): which cells have anything in them."""
         self.first_columns = self.filled.argmax(axis=0)
         self.first_cells = layout.cells[self.first_columns, self.rows]
         """Each row's first cell that is not empty."""

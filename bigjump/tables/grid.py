@@ -86,7 +86,7 @@ class Grid:
     name: str | None
     """The title of a workbook's sheet."""
     cells: Cells
-    """By column and row."""
+    """Shape (columns, rows): every cell of the sheet, with "" for an empty one."""
     separator: str | None = None
     """The character between the cells of a text file."""
     has_row_names: bool = False

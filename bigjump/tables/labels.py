@@ -13,14 +13,14 @@ from bigjump.tables.blanks import is_blank
 from bigjump.tables.grid import Cell
 
 BLANK = 0
-"""The code of every blank cell."""
+"""In `Labels.codes`, the number that every row with a blank cell has."""
 
 # Three zeros after a comma may be thousands, as in 7,000.
 _WHOLE_NUMBER_WITH_DECIMALS = re.compile(r"(-?\d+)(?:\.0*|,00?)")
 
 
 class Labels(NamedTuple):
-    """A column's rows in groups."""
+    """A column's distinct labels, and which of them each row has."""
 
     codes: Ints
     """For each row, the index of its label in `cells`."""

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from tests.bigjump.test_meaning import AMOUNTS, DATES, MEAN, RATES, SIZE, read, refusal, warnings_of
+from tests.small_tables import AMOUNTS, DATES, MEAN, RATES, SIZE, read, refusal, warnings_of
 
 IDS = np.arange(SIZE) * 3
 YEARS = {"model": {"years": 1000}}

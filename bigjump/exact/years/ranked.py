@@ -42,7 +42,7 @@ class RankedYears:
         """T in each year, before the terms on the year."""
         self.period_of_year: Ints = loss.events.period_of_year[order]
         self.paid: Floats = loss.payout.of(self.amounts)
-        """S in each year."""
+        """What each year pays, which is its amount after the terms on the year."""
         self.most_paid = loss.payout(loss.ceiling())
         """The most that the terms let S be in any year, simulated or not. It may be infinite."""
 

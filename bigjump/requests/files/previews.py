@@ -25,7 +25,7 @@ class Candidate(Output):
     model: dict[str, Any] | None
     """Its kind and columns, as far as they can be told. Null for a table that no model can be made from."""
     reasons: str
-    """What speaks for it."""
+    """The clues in the sheet that point to this kind of table."""
 
 
 class OpenQuestion(Output):
@@ -40,27 +40,27 @@ class OpenQuestion(Output):
 
 
 class SheetPreview(Output):
-    """A sheet's table."""
+    """The table on one sheet of a file, and how a job would read it."""
 
     file: str | None
     name: str | None
-    """Null for a text file."""
+    """The sheet's name in its workbook. Null for a file that has no sheets."""
     columns: tuple[str, ...]
     rows: int
     first_rows: tuple[tuple[str, ...], ...]
-    """As they are written."""
+    """The first few rows of data, with each cell as the file writes it."""
     skipped: str
     """Which rows are left out, and why."""
     model: dict[str, Any] | None
     """The model's kind and columns, as far as they can be told."""
     reading: str
-    """That in words, with any rows that are joined."""
+    """In words: the kind and the columns that a job would take, and any rows that it would join."""
     candidates: tuple[Candidate, ...]
     """The kinds of table that it may be, the likeliest first. There is just one if the kind is clear."""
     doubts: tuple[OpenQuestion, ...]
-    """Each would refuse a job."""
+    """What a request must settle first. A job on this sheet is refused while any is left."""
     warnings: tuple[Caution, ...]
-    """Those that a job would get for its reading."""
+    """The warnings that a job on this sheet would get for the way that it is read."""
 
 
 class Preview(Output):

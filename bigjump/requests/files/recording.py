@@ -31,7 +31,8 @@ def _note(uses: Sequence[Use], texts: Sequence[str]) -> str | None:
 
 
 def _left_out(rows: Rows) -> str:
-    blanked = rows.sheet.blanked_in(*(column.header for column in rows.columns if column not in rows.unused))
+    unused = set(rows.unused)
+    blanked = rows.sheet.blanked_in(*(column.header for column in rows.columns if column not in unused))
     reasons = "; ".join(filter(None, [rows.sheet.skipped, blanked, *rows.left_out]))
     return f"Left out of the file: {reasons}." if reasons else ""
 

@@ -1,13 +1,15 @@
 """One model from one sheet: its kind, its columns and its lists, or else every doubt that stands in their way."""
 
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field
 from typing import Any
 
+from pydantic_core import PydanticCustomError
+
+from bigjump.core.fields import read_name
 from bigjump.requests.files.uploads import Location, only_sheet, titles_of
 from bigjump.tables.grid import TableError, in_full
-from bigjump.tables.labels import key_of
 from bigjump.tables.meaning.alternatives import keep_one_sample_type, views_left_open
 from bigjump.tables.meaning.choosing import MODEL_TABLES, Choice, choose
 from bigjump.tables.meaning.columns import Columns
@@ -24,8 +26,9 @@ _MOST_CANDIDATES_READ = 3
 def asked_kind(given: Given) -> ModelTable | None:
     """The kind of table that a model names, or that its fields imply."""
     if given.get("kind") is not None:
-        spelling = key_of(str(given["kind"])).translate(dict.fromkeys(b" _-"))
-        return next((kind for name, kind in MODEL_TABLES.items() if name.replace("_", "") == spelling), None)
+        with suppress(PydanticCustomError):
+            return MODEL_TABLES[read_name("kind", given["kind"], MODEL_TABLES)]
+        return None
     if any(name in given for name in _ONLY_OF_A_FIT):
         return MODEL_TABLES["fitted"]
     return next((kind for kind in MODEL_TABLES.values() if any(name in given for name in kind.lists)), None)
@@ -42,11 +45,6 @@ class SheetReading:
     fields: dict[str, Any] = field(default_factory=dict)
     """Those that the sheet gives to the model. One that is None is to be left out."""
     rows: Rows | None = None
-
-    @property
-    def kind(self) -> ModelTable | None:
-        kind = self.choice.reading and self.choice.reading.kind
-        return kind if isinstance(kind, ModelTable) else None
 
     @property
     def guessed(self) -> Mapping[str, Mapping[str, str]]:

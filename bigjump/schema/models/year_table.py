@@ -14,8 +14,8 @@ from bigjump.losses.years import SimulatedEvents, YearsTotal
 from bigjump.schema.models.annual import Annual
 from bigjump.schema.models.base import Notice
 from bigjump.schema.models.labels import Labels, Numbering, numbered
+from bigjump.tables.grid import MAX_ROWS
 
-MAX_ROWS = 1_100_000
 MAX_YEARS = 100_000_000
 MAX_SAMPLES = 100_000
 

@@ -35,8 +35,10 @@ def may_be_money(column: Column) -> bool:
 
 def _is_spoilt(column: Column) -> bool:
     """Whether it is named as an amount, but is mostly text with digits in it, such as 2.9k."""
+    if column.kind != "text" or column.name.subject is not Subject.AMOUNT:
+        return False
     with_digits = sum(bool(re.search(r"\d", str(cell))) for cell in column.cells)
-    return column.kind == "text" and column.name.subject is Subject.AMOUNT and with_digits > len(column.cells) / 4
+    return with_digits > len(column.cells) / 4
 
 
 def _is_codes(column: Column) -> bool:

@@ -7,7 +7,7 @@ from bigjump.tables.grid import in_full
 from bigjump.tables.meaning.claims import ClaimList
 from bigjump.tables.meaning.columns import Columns
 from bigjump.tables.meaning.events import EventTable
-from bigjump.tables.meaning.not_taken import NOT_TAKEN
+from bigjump.tables.meaning.not_taken import reading_not_taken
 from bigjump.tables.meaning.reading import FAIR, STRONG, WEAK, Doubt, Given, ModelTable, Reading
 from bigjump.tables.meaning.years import YearTable
 
@@ -29,9 +29,10 @@ class Choice(NamedTuple):
     """Says that the sheet looks like another kind than the one that the request insists on."""
 
 
-def _readings(columns: Columns, given: Given) -> list[Reading]:
+def _readings(columns: Columns, given: Given, but_for: ModelTable | None = None) -> list[Reading]:
     """The best first. Every sheet has a reading as claims, and any other needs a clue."""
-    found = (kind.reading(columns, given) for kind in (*NOT_TAKEN, *MODEL_TABLES.values()))
+    as_models = (kind.reading(columns, given) for kind in MODEL_TABLES.values() if kind is not but_for)
+    found = (reading_not_taken(columns, given), *as_models)
     readings = [each for each in found if each and (each.clues or isinstance(each.kind, ClaimList))]
     return sorted(readings, key=lambda reading: -reading.fit)
 
@@ -60,7 +61,7 @@ def _best(readings: Sequence[Reading]) -> Choice:
 def _as_asked(kind: ModelTable, columns: Columns, given: Given) -> Choice:
     """The kind that the request asks for, unless the sheet is clearly another and the request names no columns."""
     own = kind.reading(columns, given)
-    best = next((reading for reading in _readings(columns, given) if reading.kind is not kind), None)
+    best = next(iter(_readings(columns, given, but_for=kind)), None)
     if not best or best.fit < max(own.fit, WEAK):
         return Choice(own, [own], own.doubts)
     is_clearly_better = best.fit >= max(own.fit + _CLEAR_LEAD, _CONVINCING)

@@ -60,6 +60,11 @@ class Column:
         return bool(len(self.values) and np.all(self.values % 1 == 0))
 
     @property
+    def could_be_labels(self) -> bool:
+        """Whether its cells are text or whole numbers, as ids, categories and simulated years are."""
+        return self.kind == "text" or self.is_whole
+
+    @property
     def is_flags(self) -> bool:
         return bool(len(self.values) and np.isin(self.values, (0, 1)).all())
 
@@ -99,7 +104,7 @@ class Column:
         low, high = np.quantile(dates, [0.05, 0.95])
         return bool(low > 10_000 and high < 3 * low)
 
-    @property
+    @cached_property
     def holds_dates(self) -> bool:
         """Whether it could place each row in a calendar year. Numbers need a name that agrees."""
         if self.kind != "numbers":
@@ -140,6 +145,6 @@ class Columns:
         """The column with the first of some space-separated names that any has."""
         return next((column for name in names.split() for column in self if column.name.is_one_of(name)), None)
 
-    @property
+    @cached_property
     def event_id(self) -> Column | None:
         return self.named(_EVENT_IDS)

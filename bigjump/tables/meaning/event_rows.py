@@ -109,9 +109,8 @@ def _event_id(rows: Rows, rates: Floats) -> Column | None:
     if by_name := rows.columns.event_id or rows.columns.named("id"):
         return by_name
     for column in rows.unused:
-        is_label = column.kind == "text" or column.is_whole
         is_unknown = column.name.subject in (Subject.UNKNOWN, Subject.IDENTIFIER) or column.name.has("name|descr")
-        if is_label and is_unknown and Groups.by(rows.ids(column)).identify(rates):
+        if column.could_be_labels and is_unknown and Groups.by(rows.ids(column)).identify(rates):
             return column
     return None
 

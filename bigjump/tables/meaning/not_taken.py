@@ -46,26 +46,19 @@ def _parts_of(columns: Columns, given: Given) -> dict[str, Column]:
 
 @dataclass(frozen=True)
 class NotTaken(TableKind):
+    """A table that is known by the parts that it `has` and `lacks`, as `_parts_of` names them."""
+
     title: str
     fault: str
     """Why no model can be made from it."""
     has: tuple[str, ...]
     lacks: tuple[str, ...] = ()
 
-    def reading(self, columns: Columns, given: Given) -> Reading | None:
-        parts = _parts_of(columns, given)
-        if not parts.keys() >= set(self.has) or parts.keys() & set(self.lacks):
-            return None
-        reading = Reading(self)
-        reading.note(_CERTAIN, f"it has {in_full(*(parts[part].header for part in self.has))}")
-        reading.doubts.append(Doubt(f"This is {self.title}, since {reading.reasons}. {self.fault} {_INSTEAD}"))
-        return reading
-
 
 _IN_TIME = ("period", "date")
 _RATES = ("rate", "possible rate")
 
-NOT_TAKEN = (
+_NOT_TAKEN = (
     NotTaken(
         "a per sample exceedance probability table (PSEPT)",
         "Its rows are points of curves, and not events.",
@@ -119,3 +112,15 @@ NOT_TAKEN = (
     ),
 )
 """Where two match, the first is named."""
+
+
+def reading_not_taken(columns: Columns, given: Given) -> Reading | None:
+    """The reading of a sheet as one of these tables, with its refusal as a doubt. None if it is none of them."""
+    parts = _parts_of(columns, given)
+    for kind in _NOT_TAKEN:
+        if parts.keys() >= set(kind.has) and parts.keys().isdisjoint(kind.lacks):
+            reading = Reading(kind)
+            reading.note(_CERTAIN, f"it has {in_full(*(parts[part].header for part in kind.has))}")
+            reading.doubts.append(Doubt(f"This is {kind.title}, since {reading.reasons}. {kind.fault} {_INSTEAD}"))
+            return reading
+    return None

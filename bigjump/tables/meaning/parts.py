@@ -27,7 +27,7 @@ def splitting_columns(rows: Rows, events: Groups, columns: Iterable[Column]) -> 
     for column in columns:
         has_few_values = len(set(column.cells)) <= max(len(column.cells) / 2, 2)
         is_category = has_few_values and (column.kind == "text" or (column.is_whole and is_widely_split))
-        if is_category or (_is_a_part(rows, column) and (column.kind == "text" or column.is_whole)):
+        if is_category or (_is_a_part(rows, column) and column.could_be_labels):
             categories.append(column)
     return [column for column in categories if events.differing(rows.codes(column)).any()]
 

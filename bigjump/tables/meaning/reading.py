@@ -71,18 +71,14 @@ class Reading:
         self.doubts.append(Doubt(f"{cause} Name the column in '{field}'{otherwise}.", field, headers))
 
 
-class TableKind(ABC):
+class TableKind:
     """One thing that a sheet may be."""
 
     title: str
     """With its article, as in "an event loss table"."""
 
-    @abstractmethod
-    def reading(self, columns: Columns, given: Given) -> Reading | None:
-        """How the sheet would be read as this kind, or None if nothing in it points to this kind."""
 
-
-class ModelTable(TableKind):
+class ModelTable(TableKind, ABC):
     """A kind of table that becomes a model."""
 
     model_kind: ClassVar[str]
@@ -93,7 +89,7 @@ class ModelTable(TableKind):
 
     @abstractmethod
     def reading(self, columns: Columns, given: Given) -> Reading:
-        """Every sheet has a reading as this kind, since a request may ask for it. Its fit may be 0 or less."""
+        """How a sheet would be read as this kind. Any sheet has such a reading, though its fit may be 0 or less."""
 
     @abstractmethod
     def fields(self, rows: Rows, given: Given) -> dict[str, Any]:

@@ -166,7 +166,7 @@ def _occurrences(rows: Rows, losses: Floats) -> Groups | None:
     of_time = [column for column in others if _is_of_time(column)]
     categories = [column for column in others if column not in of_time and not column.name.has("exposure|locs")]
     # Grouping a million rows takes a while, and most tables have no column that could split them.
-    could_split = any(rows.codes(column).max() > 1 for column in categories if column.kind == "text" or column.is_whole)
+    could_split = any(rows.codes(column).max() > 1 for column in categories if column.could_be_labels)
     if not event_id or event_id not in rows.unused or not could_split:
         return None
     labels = [rows.label_codes(field) for field in ("year", "sample") if field in rows.references]

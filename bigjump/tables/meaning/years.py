@@ -53,13 +53,9 @@ def _is_named_year(column: Column) -> bool:
     )
 
 
-def _labels_could_be(column: Column) -> bool:
-    return column.kind == "text" or column.is_whole
-
-
 def possible_years(columns: Columns, years: float | None) -> list[Column]:
     """The columns that could label simulated years. Oasis's `Year` only dates an event within its `Period`."""
-    labels = [column for column in columns if _labels_could_be(column) and not column.is_empty]
+    labels = [column for column in columns if column.could_be_labels and not column.is_empty]
     periods = [column for column in labels if column.name.is_one_of(_PERIODS) and not column.holds_dates]
     if periods and (columns.event_id or weights_column(columns)):
         return periods
@@ -103,11 +99,12 @@ def _note_clues(reading: Reading, columns: Columns, year: Column, years: float |
 
 
 def _choose_loss(reading: Reading, columns: Columns, labels: Sequence[Column]) -> None:
+    weights = weights_column(columns)
     others = [
         column
         for column in columns
         if column not in labels
-        and column is not weights_column(columns)
+        and column is not weights
         and not (speaks_of_spread(column) or column.name.is_one_of(EXPOSURES) or column.holds_dates)
     ]
     if (mean := columns.named(MEAN_LOSSES)) and not columns.named("loss"):
